@@ -1,0 +1,1 @@
+"""Road physics and the density solver."""

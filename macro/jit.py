@@ -1,0 +1,57 @@
+"""How kernels are compiled: no allocation, no GIL, and cached on disk."""
+
+import sys
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing. Without numba's runtime they also skip the atomic reference counting
+# of every array at every call, which otherwise costs more than the physics.
+_OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy"}
+
+prange: Callable[..., range] = numba.prange
+
+
+def inlined(function: Function) -> Function:
+    """Compile a building block into the kernels that call it."""
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, **bare, **_OPTIONS)(function))
+
+
+def plain(function: Function) -> Function:
+    """The Python source of a building block, for callers that are not compiled."""
+    return cast(Function, getattr(function, "py_func", function))
+
+
+def kernel(function: Function, parallel: bool = False) -> Function:
+    """Compile a function that Python calls."""
+    # numba watches only the kernel's own file, so the name of the cache covers the rest.
+    folder = Path(sys.modules[function.__module__].__file__ or ".").parent
+    function.__qualname__ += f"_{_fingerprint(folder):08x}"
+    options = {"parallel": True, "error_model": "numpy"} if parallel else _OPTIONS
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def threaded_kernel(function: Function) -> Function:
+    """Compile a kernel whose `prange` loops are shared among threads."""
+    return kernel(function, parallel=True)
+
+
+def use_threads(count: int) -> None:
+    """Let threaded kernels use `count` threads, or as many as the machine has."""
+    numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
+
+
+@cache
+def _fingerprint(folder: Path) -> int:
+    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    return zlib.crc32(b"".join(file.read_bytes() for file in files))

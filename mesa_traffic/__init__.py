@@ -1,0 +1,32 @@
+"""One road network at two scales: Mesa vehicles and their multi-path LWR limit."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from macro.errors import InputError
+    from mesa_traffic.loading import load
+    from mesa_traffic.scenario.schema import Scenario
+
+__all__ = [
+    "InputError",
+    "Scenario",
+    "load",
+]
+
+# Imported on first use, so that `--help` loads neither Mesa nor numba.
+_HOMES = {
+    "InputError": "macro.errors",
+    "Scenario": "mesa_traffic.scenario.schema",
+    "load": "mesa_traffic.loading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

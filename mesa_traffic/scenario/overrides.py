@@ -1,0 +1,107 @@
+"""The one place where flat settings, from flags, keywords or sweeps, enter a scenario."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
+from typing import Any
+
+from pydantic import BaseModel
+
+from macro.errors import InputError, suggestion
+from macro.network import JAM_SPACING
+
+NESTED = {
+    "vehicle_length": "micro.vehicle_length",
+    "dt": "micro.dt",
+    "engine": "micro.engine",
+    "cell_length": "macro.cell_length",
+    "macro_dt": "macro.dt",
+}
+_PLAIN = (
+    "name description duration law junction jam_spacing seed scale demand_factor record_every "
+    "trajectories threads micro macro roads demand signals incidents junctions no_through nodes "
+    "crs provenance"
+)
+SETTINGS = (*_PLAIN.split(), *NESTED, "platoon", "density")
+# Entries of these lists are named by a key. Those of other lists are counted from 0.
+_NAMED_BY = {"roads": "id", "signals": "node"}
+
+
+def override(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Scenario data with `settings` applied. Neither is changed."""
+    changed = dict(data)
+    settings = dict(settings)
+    if (platoon := settings.pop("platoon", None)) is not None:
+        if settings.get("vehicle_length") is not None:
+            raise InputError("give either platoon or vehicle_length: both set ℓ")
+        spacing = settings.get("jam_spacing", data.get("jam_spacing", JAM_SPACING))
+        settings["vehicle_length"] = _positive("platoon", platoon) * _positive(
+            "jam_spacing", spacing
+        )
+    if (density := settings.pop("density", None)) is not None:
+        roads = map(_table, changed.get("roads", ()))
+        changed["roads"] = [r if r.get("connector") else r | {"density": density} for r in roads]
+    for name, value in settings.items():
+        first = name.split(".")[0]
+        if first not in SETTINGS:
+            raise InputError(f"unknown setting {first!r}. {suggestion(first, SETTINGS)}")
+        changed = _assign(changed, NESTED.get(name, name), value, name, "")
+    return changed
+
+
+def _positive(name: str, value: Any) -> float:
+    try:
+        if (number := float(value)) > 0:
+            return number
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a positive number, not {value!r}")
+
+
+def _table(part: Any) -> dict[str, Any]:
+    if isinstance(part, BaseModel):
+        return part.model_dump(by_alias=True, exclude_defaults=True)
+    return asdict(part) if is_dataclass(part) and not isinstance(part, type) else dict(part or {})
+
+
+def _assign(holder: Any, path: str, value: Any, setting: str, holder_name: str) -> Any:
+    """A copy of `holder` with `value` at the dotted `path`."""
+    if isinstance(holder, list | tuple):
+        key = _NAMED_BY.get(holder_name)
+        names = [
+            str(number if key is None else getattr(item, key, None) or item[key])
+            for number, item in enumerate(holder)
+        ]
+        # Ids may contain dots themselves, so the longest one that fits is meant.
+        fits = [name for name in names if path == name or path.startswith(f"{name}.")]
+        if not fits:
+            missing = path.split(".")[0]
+            raise InputError(
+                f"{setting}: {holder_name} has no entry {missing!r}. {suggestion(missing, names)}"
+            )
+        name = max(fits, key=len)
+        items, number, rest = list(holder), names.index(name), path[len(name) + 1 :]
+        items[number] = _assign(items[number], rest, value, setting, "") if rest else value
+        return items
+    if isinstance(holder, str | int | float):
+        raise InputError(f"{setting}: {holder_name} is a single value, with no part {path!r}")
+    table = _table(holder)
+    if holder_name == "turns":
+        return _reshare(table, path, value, setting)
+    name, _, rest = (path, "", "") if holder_name in ("junctions", "nodes") else path.partition(".")
+    table[name] = _assign(table.get(name), rest, value, setting, name) if rest else value
+    if isinstance(holder, BaseModel) and name in ("flow", "trips"):
+        table.pop("trips" if name == "flow" else "flow", None)
+    return table
+
+
+def _reshare(turns: dict[str, Any], road: str, value: Any, setting: str) -> dict[str, Any]:
+    """Set one turn share. The others keep their proportions and make up the rest."""
+    if not isinstance(value, int | float) or not 0 <= value <= 1:
+        raise InputError(f"{setting}: a turn share must be 0 to 1, not {value!r}")
+    others = {name: share for name, share in turns.items() if name != road}
+    total = sum(others.values())
+    rest = {
+        name: (1 - value) * (share / total if total else 1 / len(others))
+        for name, share in others.items()
+    }
+    return {**turns, **rest, road: value}

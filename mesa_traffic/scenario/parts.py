@@ -1,0 +1,115 @@
+"""The tables of a scenario file."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from mesa_traffic.scenario.units import AnyCase, FrozenDict, Id, Number, Positive, Speed
+
+Frozen = AfterValidator(FrozenDict)
+Rule = Annotated[Literal["multipath", "capacity"], AnyCase]
+Point = tuple[Number, Number]
+
+
+class Part(BaseModel):
+    """An immutable table that refuses unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        populate_by_name=True,
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+        defer_build=True,
+    )
+
+
+class Road(Part):
+    """A one-way road. `macro.network` says which values are valid."""
+
+    id: Id
+    source: Id = Field(alias="from")
+    target: Id = Field(alias="to")
+    length: Number
+    speed: Speed
+    lanes: Number = 1.0
+    capacity: Number | None = None
+    density: Number | tuple[tuple[Number, Number, Number], ...] = 0.0
+    turns: Annotated[dict[Id, Number], Frozen] | None = None
+    banned: tuple[Id, ...] = ()
+    priority: Number | None = None
+    connector: bool = False
+    name: str | None = None
+    geometry: tuple[Point, ...] | None = None  # from end to end, in the coordinates of the nodes
+
+
+class Demand(Part):
+    """Trips spread evenly over a period: along `path`, to a destination, or by the turn shares."""
+
+    source: Id | None = Field(None, alias="from")
+    target: Id | None = Field(None, alias="to")
+    from_road: Id | None = None  # the first road, in place of `from`
+    to_road: Id | None = None  # the last road, in place of `to`
+    path: tuple[Id, ...] | None = None
+    flow: Annotated[Number, Field(ge=0)] | None = None  # veh/h
+    trips: Annotated[Number, Field(ge=0)] | None = None  # in place of `flow`
+    start: Number = 0.0
+    end: Number | None = None  # default: an hour after the start
+
+    @property
+    def stop(self) -> float:
+        """When the period ends."""
+        return self.start + 3600.0 if self.end is None else self.end
+
+    @property
+    def volume(self) -> float:
+        """The number of trips, before the demand factor."""
+        if self.flow is None:
+            return self.trips or 0.0
+        return self.flow * (self.stop - self.start) / 3600
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.flow is None) == (self.trips is None):
+            raise ValueError("give either flow (veh/h) or trips (a count)")
+        if self.path is not None and (self.from_road or self.to_road):
+            raise ValueError("give either path or from_road and to_road")
+        if self.path is None and (self.source is None) == (self.from_road is None):
+            raise ValueError("say where the trips start, with one of from, from_road and path")
+        if self.target and self.to_road:
+            raise ValueError("give either to or to_road")
+        return self
+
+
+class Micro(Part):
+    """Settings of the vehicles."""
+
+    vehicle_length: Positive | None = None
+    dt: Positive | None = None
+    engine: Annotated[Literal["fast", "agents"], AnyCase] | None = None
+
+
+class Macro(Part):
+    """Settings of the densities."""
+
+    cell_length: Positive | None = None
+    dt: Positive | None = None
+
+
+class Provenance(Part):
+    """What a reader found in the user's files, for `info` and for the warnings of a run."""
+
+    format: str = ""
+    files: tuple[str, ...] = ()  # names without folders
+    counts: Annotated[dict[str, int | float], Frozen] = FrozenDict()  # as the files count
+    read: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
+    ignored: tuple[str, ...] = ()
+    wrong: tuple[str, ...] = ()
+
+
+def keys(part: type[Any]) -> list[str]:
+    """The keys that a file may use in a table."""
+    if issubclass(part, BaseModel):
+        return [field.alias or name for name, field in part.model_fields.items()]
+    return list(part.__dataclass_fields__)

@@ -1,0 +1,158 @@
+"""The one description of a run that both scales read."""
+
+from dataclasses import fields
+from functools import cached_property
+from typing import Annotated, Any, Literal, NoReturn, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+
+import macro.network
+from macro.errors import InputError, listing
+from macro.laws import Points, check_law
+from macro.network import JAM_SPACING, Network
+from macro.traffic import (
+    Incident,
+    Phase,
+    Signal,
+    check_incidents,
+    check_path,
+    check_period,
+    check_signals,
+)
+from mesa_traffic.scenario.messages import explain
+from mesa_traffic.scenario.overrides import override
+from mesa_traffic.scenario.parts import (
+    Demand,
+    Frozen,
+    Macro,
+    Micro,
+    Part,
+    Point,
+    Provenance,
+    Road,
+    Rule,
+    keys,
+)
+from mesa_traffic.scenario.units import AnyCase, FrozenDict, Id, Number, Positive
+
+FORMAT = 1
+
+
+class Scenario(Part):
+    """A validated, immutable network with its traffic and settings.
+
+    It takes the keys of a scenario file. `None` leaves a setting to be chosen for the network.
+    """
+
+    name: str = "scenario"
+    description: str = ""
+    duration: Positive | None = None
+    law: Annotated[str | Points, BeforeValidator(check_law)] = "greenshields"
+    junction: Rule = "multipath"
+    jam_spacing: Positive = JAM_SPACING
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    scale: Annotated[Literal["both", "micro", "macro"], AnyCase] = "both"
+    demand_factor: Annotated[Number, Field(ge=0)] = 1.0
+    record_every: Positive | None = None
+    trajectories: bool = False
+    threads: Annotated[int, Field(ge=1)] = 1
+    micro: Micro = Micro.model_construct()
+    macro: Macro = Macro.model_construct()
+    roads: tuple[Road, ...]
+    demand: tuple[Demand, ...] = ()
+    signals: tuple[Signal, ...] = ()
+    incidents: tuple[Incident, ...] = ()
+    junctions: Annotated[dict[Id, Rule], Frozen] = FrozenDict()  # the rule, node by node
+    no_through: tuple[Id, ...] = ()  # nodes at which routes may only begin or end
+    nodes: Annotated[dict[Id, Point], Frozen] = FrozenDict()  # coordinates
+    crs: str | None = None  # of the coordinates; "EPSG:4326" is longitude and latitude
+    provenance: Provenance = Provenance.model_construct()
+
+    def __init__(self, /, **data: Any) -> None:
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            raise explain(error, data, KEYS) from None
+
+    @classmethod
+    def from_graph(cls, graph: Any, **settings: Any) -> "Scenario":
+        """Read a networkx graph whose edges carry the keys of `[[roads]]`, or one from OSMnx.
+
+        `settings` are the other keys of a scenario file, or the keywords of `load`.
+        """
+        from mesa_traffic.loading import load
+
+        return load(graph, **settings)
+
+    def replace(self, **settings: Any) -> "Scenario":
+        """A copy with other settings: file keys, flag names, or paths like `roads.1.density`."""
+        data = {name: getattr(self, name) for name in type(self).model_fields}
+        return Scenario(**override(data, settings)) if settings else self
+
+    def to_toml(self) -> str:
+        """A self-contained scenario file that reads back as this scenario."""
+        import tomli_w
+
+        data = self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude_none=True)
+        return tomli_w.dumps({"format": FORMAT, "name": self.name, **data})
+
+    @cached_property
+    def network(self) -> Network:
+        """The roads as the solvers see them."""
+        names = [field.name for field in fields(macro.network.Road)]
+        roads = [macro.network.Road(*(getattr(road, key) for key in names)) for road in self.roads]
+        return Network(
+            roads, self.law, self.jam_spacing, self.junction, self.junctions, self.no_through
+        )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_signals(self.network, self.signals)
+        check_incidents(self.network, self.incidents)
+        _check_demand(self.network, self.demand)
+        return self
+
+    def __iter__(self) -> NoReturn:
+        # mesa.batch_run sweeps over whatever it can iterate.
+        raise TypeError("a Scenario is not iterable")
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {len(self.roads)} roads, {len(self.demand)} flows>"
+
+    __str__ = __repr__
+
+
+KEYS = {
+    "": [*keys(Scenario), "network"],
+    "roads": keys(Road),
+    "demand": keys(Demand),
+    "micro": keys(Micro),
+    "macro": keys(Macro),
+    "signals": keys(Signal),
+    "phases": keys(Phase),
+    "incidents": keys(Incident),
+    "provenance": keys(Provenance),
+}
+
+
+def _check_demand(network: Network, demand: tuple[Demand, ...]) -> None:
+    named = dict.fromkeys(node for flow in demand for node in (flow.source, flow.target) if node)
+    if unknown := [node for node in named if node not in network.nodes]:
+        raise InputError(
+            f"demand: no road starts or ends at node {listing(unknown, 20)}. "
+            f"The network's nodes are {listing(network.nodes)}."
+        )
+    for number, flow in enumerate(demand, start=1):
+        place = f"demand entry {number}"
+        check_period(flow.start, flow.stop, place)
+        for name in (flow.from_road, flow.to_road):
+            if name is not None:
+                network.road(name, place)
+        if flow.path is not None:
+            path = check_path(network, flow.path, place)
+            ends = network.roads[path[0]].source, network.roads[path[-1]].target
+            if (flow.source or ends[0], flow.target or ends[1]) != ends:
+                raise InputError(
+                    f"{place}: the path runs from {ends[0]!r} to {ends[1]!r}, which from and to "
+                    "contradict. Remove them."
+                )
