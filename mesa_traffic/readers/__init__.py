@@ -1,0 +1,1 @@
+"""One module a format. Each fills a `Draft`, from which the scenario is built."""

@@ -1,0 +1,256 @@
+"""What a reader has found so far, and the repairs that every format needs."""
+
+import math
+import re
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, field
+from statistics import median
+from typing import Any
+
+from macro.errors import InputError, listing
+from macro.network import LANE_CAPACITY, MAX_ROADS
+from mesa_traffic.readers.files import File
+from mesa_traffic.readers.values import LONLAT, Point, clean_id, count, distance
+from mesa_traffic.scenario.units import LENGTH_UNITS
+
+MAX_DEMAND = 5_000_000
+# At this critical density the backward wave is as fast as the traffic. A faster wave would
+# shorten the step of the whole network.
+MAX_CRITICAL = 0.5
+# What a connector gets where the file says nothing. The solvers ignore its speed.
+CONNECTOR = {"connector": True, "speed": 15.0}
+Entry = dict[str, Any]
+
+
+@dataclass
+class Draft:
+    """Roads and demand in metres and seconds, under the keys of a scenario file."""
+
+    format: str
+    name: str
+    settings: Entry = field(default_factory=lambda: {"law": "triangular"})
+    roads: dict[str, Entry] = field(default_factory=dict)
+    demand: list[Entry] = field(default_factory=list)
+    signals: list[Entry] = field(default_factory=list)
+    nodes: dict[str, Point] = field(default_factory=dict)
+    declared: set[str] = field(default_factory=set)  # nodes, with or without roads
+    zones: dict[str, list[str]] = field(default_factory=dict)  # the nodes of each zone
+    no_through: list[str] = field(default_factory=list)
+    crs: str | None = None
+    files: list[str] = field(default_factory=list)
+    counts: dict[str, float] = field(default_factory=dict)
+    read: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
+    wrong: list[str] = field(default_factory=list)
+    road_places: dict[str, str] = field(default_factory=dict)
+    demand_places: list[tuple[File, int]] = field(default_factory=list)
+
+    def add_road(self, road: Entry, place: str) -> None:
+        """Keep a road. One without an id is named after its nodes."""
+        if len(self.roads) >= MAX_ROADS:
+            raise InputError(f"{place}: the limit is {MAX_ROADS:,} roads. Cut out a smaller area.")
+        if road.get("id") is None:
+            road["id"] = self.free_id(f"{road['from']}-{road['to']}")
+        elif road["id"] in self.roads:
+            raise InputError(f"{place}: duplicate road id {road['id']!r}. Give each its own id.")
+        self.roads[road["id"]] = road
+        self.road_places[road["id"]] = place
+
+    def free_id(self, name: str) -> str:
+        """`name`, or `name#2` and so on where a road has that id already."""
+        return unused(name, self.roads)
+
+    def add_demand(self, entry: Entry, file: File, line: int) -> None:
+        """Keep one entry of demand."""
+        if len(self.demand) >= MAX_DEMAND:
+            raise file.error(f"the limit is {MAX_DEMAND:,} entries of demand. Merge zones.", line)
+        self.demand.append(entry)
+        self.demand_places.append((file, line))
+
+    def on_roads(self) -> dict[str, None]:
+        """The nodes at which a road starts or ends, in order."""
+        return dict.fromkeys(road[end] for road in self.roads.values() for end in ("from", "to"))
+
+    def leaving(self) -> dict[str, list[str]]:
+        """The ids of the roads that leave each node."""
+        leaving: dict[str, list[str]] = {node: [] for node in self.on_roads()}
+        for name, road in self.roads.items():
+            leaving[road["from"]].append(name)
+        return leaving
+
+    def allow_only(self, turns: Mapping[str, Container[str]]) -> int:
+        """Ban all other turns from the roads in `turns`, and count them."""
+        leaving, total = self.leaving(), 0
+        for name, allowed in turns.items():
+            road = self.roads[name]
+            road["banned"] = [other for other in leaving[road["to"]] if other not in allowed]
+            total += len(road["banned"])
+        return total
+
+    def count_links(self, links: Iterable[tuple[str, str, float]]) -> None:
+        """Record the counts of a file's directed links: from, to and metres."""
+        links = list(links)
+        self.counts |= {
+            "roads": len(links),
+            "total_length": sum(length for _, _, length in links),
+            "parallel_roads": len(links) - len({link[:2] for link in links}),
+            "self_loops": sum(source == target for source, target, _ in links),
+            "zero_length_roads": sum(length == 0 for _, _, length in links),
+        }
+
+    def stretch(self, links: Iterable[tuple[str, str, float]]) -> float | None:
+        """The typical ratio of a link's stated length to the distance between its nodes."""
+        ratios = [
+            length / span
+            for source, target, length in links
+            if length > 0 and source in self.nodes and target in self.nodes
+            if (span := distance(self.nodes[source], self.nodes[target], self.crs == LONLAT))
+        ]
+        return median(ratios) if ratios else None
+
+    def unit_on_globe(self, links: Iterable[tuple[str, str, float]]) -> str | None:
+        """The unit in which the lengths fit the longitudes and latitudes, if there is one."""
+        stretch = self.stretch(links) if self.crs == LONLAT else None
+        fits = (u for u, metres in LENGTH_UNITS.items() if 0.9 < (stretch or 0) * metres < 1.35)
+        return next(fits, None)
+
+    def fit_capacities(self, jam_spacing: float) -> None:
+        """Lower the capacity of slow lanes. Where only the road's total is known, add lanes."""
+        widened, lowered = [], []
+        for name, road in self.roads.items():
+            total, fixed = road.pop("total_capacity", None), road.pop("keep_capacity", False)
+            speed = road.get("speed", 0)
+            if total is not None:
+                road["lanes"] = total / LANE_CAPACITY
+            most = MAX_CRITICAL * 3600 * speed / jam_spacing
+            if fixed or road.get("connector") or not 0 < most < road.get("capacity", LANE_CAPACITY):
+                continue
+            road["capacity"] = most
+            if total is None:
+                lowered.append(name)
+            else:
+                road["lanes"] = total / most
+                widened.append(name)
+        for names, outcome in ((widened, "more lanes, for the same total"), (lowered, "less")):
+            if names:
+                self.assumed.append(
+                    f"Too slow for their capacity a lane: {count(len(names), 'road')} "
+                    f"({listing(names, 3)}). Capacity is set at half the jam density there, "
+                    f"so they get {outcome}."
+                )
+
+    def locate_demand(self) -> None:
+        """Turn the ids in the demand into nodes that have roads, or name those that are unknown."""
+        ends = [(entry, end) for entry in self.demand for end in ("from", "to") if end in entry]
+        named = dict.fromkeys(entry[end] for entry, end in ends)
+        on_roads = self.on_roads()
+        known = {*on_roads, *self.declared}
+        spelt = {clean_id(node): node for node in sorted(known)} | {node: node for node in known}
+        nodes = {name: spelt.get(name) or spelt.get(clean_id(name)) for name in named}
+        strays = [name for name in named if clean_id(name) not in self.zones]
+        unknown = [name for name, node in nodes.items() if node is None]
+        if self.zones and not strays:
+            nodes = {name: self._centroid(clean_id(name), on_roads) for name in named}
+        elif unknown:
+            unknown = [name for name in strays if name in unknown] or unknown
+            first = next(k for k, e in enumerate(self.demand) if unknown[0] in e.values())
+            file, line = self.demand_places[first]
+            raise file.error(
+                f"the network has no node {listing(unknown, 20)}. "
+                f"Its nodes are {listing(on_roads)}. Check that the files belong together.",
+                line,
+            )
+        elif self.zones and self.format == "GMNS":
+            self.assumed.append(
+                f"The demand is read as naming nodes, not zones: every id is a node_id, but "
+                f"{len(strays):,} ({listing(strays, 3)}) are nobody's zone_id."
+            )
+        for entry, end in ends:
+            entry[end] = nodes[entry[end]]
+        on_roads = self.on_roads()
+        if roadless := [n for n in dict.fromkeys(nodes.values()) if n and n not in on_roads]:
+            self.wrong.append(
+                f"No road for cars reaches node {listing(roadless)}, which the demand names. "
+                "Its trips count as unreachable."
+            )
+            for node in roadless:  # A scenario's nodes are the ends of its roads.
+                self._connect(node, node)
+                self.no_through.append(node)
+
+    def _centroid(self, zone: str, on_roads: Container[str]) -> str:
+        """The one node that stands for a zone. A zone of several street nodes gets a new one."""
+        members = self.zones[zone]
+        centres = [node for node in members if node == zone or node in self.no_through]
+        served = [node for node in members if node in on_roads]
+        if centres or len(served) < 2:
+            return (centres or served or members)[0]
+        centre = f"zone {zone}"
+        if centre not in self.no_through:
+            self.no_through.append(centre)
+            self.read.append(f"Zone {zone} has {len(served)} nodes. Trips use the most convenient.")
+            for node in served:
+                self._connect(centre, node)
+                self._connect(node, centre)
+            if points := [self.nodes[node] for node in served if node in self.nodes]:
+                xs, ys = zip(*points, strict=True)
+                self.nodes[centre] = sum(xs) / len(xs), sum(ys) / len(ys)
+        return centre
+
+    def _connect(self, source: str, target: str) -> None:
+        road = {"from": source, "to": target, "length": 0.0, "lanes": 100.0, **CONNECTOR}
+        self.add_road(road, self.name)
+
+    def data(self) -> Entry:
+        """The keys of a scenario file."""
+        on_roads = self.on_roads()
+        notes = {kind: getattr(self, kind) for kind in ("read", "assumed", "ignored", "wrong")}
+        files = list(dict.fromkeys(self.files))
+        return {
+            "name": self.name,
+            "roads": list(self.roads.values()),
+            "demand": self.demand,
+            "signals": self.signals,
+            "nodes": {node: point for node, point in self.nodes.items() if node in on_roads},
+            "no_through": [node for node in dict.fromkeys(self.no_through) if node in on_roads],
+            "crs": self.crs,
+            "provenance": {"format": self.format, "files": files, "counts": self.counts, **notes},
+            **self.settings,
+        }
+
+    def blame(self, error: InputError, source: str) -> InputError:
+        """The schema's error, at the line of the file that the road or the demand came from."""
+        text = str(error)
+        if entry := re.match(r"demand entry (\d+)[:,] ", text):
+            if (number := int(entry[1])) <= len(self.demand_places):
+                file, line = self.demand_places[number - 1]
+                return file.error(text[entry.end() :], line)
+        elif text.startswith("road "):
+            places = (
+                p for name, p in self.road_places.items() if text.startswith(f"road {name!r}")
+            )
+            source = next(places, source)
+        return InputError(f"{source}: {text}" if source else text)
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """`name`, or the first of `name#2`, `name#3`, … that is free, given no gaps among those."""
+    if name not in taken:
+        return name
+    # Doubling and halving keep a file of many parallel roads from taking quadratic time.
+    low, high = 1, 2
+    while f"{name}#{high}" in taken:
+        low, high = high, 2 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if f"{name}#{middle}" in taken else (low, middle)
+    return f"{name}#{high}"
+
+
+def oriented(points: list[Point], start: Point | None, end: Point | None) -> list[Point]:
+    """A shape, reversed if its ends fit the road's nodes better that way."""
+    if start is None or end is None:
+        return points
+    forward = math.dist(points[0], start) + math.dist(points[-1], end)
+    backward = math.dist(points[-1], start) + math.dist(points[0], end)
+    return points[::-1] if backward < forward else points

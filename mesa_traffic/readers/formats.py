@@ -1,0 +1,158 @@
+"""Tell a file's format by its content, and hand it to its reader.
+
+Readers are imported on use, so that a scenario file or TNTP loads no XML or CSV code.
+"""
+
+import re
+from importlib import import_module
+
+from macro.errors import listing
+from mesa_traffic.readers.draft import Draft
+from mesa_traffic.readers.files import File
+from mesa_traffic.readers.values import Units
+
+_ROOTS = {
+    "net": "sumo",
+    "configuration": "sumocfg",
+    "sumoConfiguration": "sumocfg",
+    "routes": "routes",
+    "additional": "routes",
+    "flows": "routes",
+    "trips": "routes",
+    "osm": "osm",
+    "graphml": "graphml",
+}
+# The module that reads each kind of network. A folder is read by the first kind that it holds.
+_READERS = {
+    "sumocfg": "sumo",
+    "sumo": "sumo",
+    "tntp": "tntp",
+    "gmns": "gmns",
+    "roads": "road_table",
+    "graphml": "graphml",
+    "osm": "osm",
+}
+_CANDIDATES = (".toml", ".sumocfg", ".xml", ".tntp", ".txt", ".csv", ".tsv", ".graphml", ".osm")
+_KNOWN = "a scenario (TOML), TNTP, GMNS, SUMO, OSM XML, GraphML or a CSV of roads"
+
+
+def kind_of(file: File) -> str:
+    """The kind of a file: a key of `_READERS`, "toml", "trips", "routes" or "table"."""
+    name, head = file.plain_name, file.head
+    if name.endswith(".toml"):
+        return "toml"
+    if name.endswith(".pbf"):
+        raise file.error("PBF is not read. Convert it: osmium cat in.osm.pbf -o out.osm")
+    if re.search(r"(?i)<(number of (links|nodes)|first thru node)>", head):
+        return "tntp"
+    if re.search(r"(?im)<total od flow>|^[ \t]*origin[ \t]+\d+\s+\d+\s*:", head):
+        return "trips"
+    if name.endswith(".tntp"):
+        return "trips" if "trip" in name else "table" if re.search("node|flow", name) else "tntp"
+    if head.lstrip().startswith("<"):
+        root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"(?s)<!--.*?(-->|$)", "", head))
+        return _ROOTS.get(root[1], "xml") if root else "xml"
+    if re.search(r"(?im)^[ \t]*(\[\[roads\]\]|\[network\]|\[\[demand\]\]|roads *= *\[)", head):
+        return "toml"
+    if re.search(r"(?i)from[ _]?node[ _]?id", head):
+        return "gmns"
+    from mesa_traffic.readers.road_table import holds_roads
+
+    return "roads" if holds_roads(file) else "table"
+
+
+def find_source(source: File) -> tuple[File, str]:
+    """The scenario or network file that a file, folder or archive stands for, and its kind."""
+    source = source.unzipped()
+    if source.is_file():
+        kind = kind_of(source)
+        if kind == "toml" or kind in _READERS:
+            return source, kind
+        if source.plain_name == "node.csv" and (links := source.beside(r"link\.csv")):
+            return links[0], "gmns"
+        if kind in ("trips", "routes"):
+            raise source.error("this is demand. Give the network, and this file with --demand.")
+        if source.plain_name.endswith((".csv", ".tsv")):
+            return source, "roads"  # whose reader says which columns are missing
+        source.text()
+        raise source.error(f"it is empty or in no known format. Give {_KNOWN}.")
+    for _ in range(8):  # An archive often holds just one folder.
+        children = source.children()
+        kinds = {
+            file: kind_of(file)
+            for file in children
+            if file.plain_name.endswith(_CANDIDATES) and file.is_file()
+            if file.name != "pyproject.toml"
+        }
+        for kind in ("toml", *_READERS):
+            found = {f.plain_name: f for f in reversed(kinds) if kinds[f] == kind}
+            # Tools leave their results beside GMNS's link.csv, with the same columns.
+            files = [found["link.csv"]] if "link.csv" in found else list(found.values())[::-1]
+            if len(files) == 1:
+                return files[0], kind
+            if files:
+                raise source.error(f"it holds {listing(f.name for f in files)}. Name one of them.")
+        folders = [child for child in children if not child.is_file()]
+        if len(folders) != 1:
+            break
+        source = folders[0]
+    inside = f" Name one of its folders: {listing(f.name for f in folders)}." if folders else ""
+    raise source.error(f"it holds no network. Looked for {_KNOWN}.{inside}")
+
+
+def read_network(file: File, kind: str, units: Units) -> Draft:
+    """Read a network file of a known kind."""
+    reader = import_module(f"mesa_traffic.readers.{_READERS[kind]}")
+    draft: Draft = reader.read_network(file, units)
+    if not draft.roads:
+        raise file.error("it holds no road that cars may use")
+    return draft
+
+
+def demand_beside(file: File, kind: str, draft: Draft) -> list[File]:
+    """The demand files that a network brings with it."""
+    if kind == "tntp":
+        from mesa_traffic.readers import tntp
+
+        found = tntp.demand_beside(file)
+    elif kind in ("sumo", "sumocfg"):
+        from mesa_traffic.readers import sumo
+
+        found = sumo.demand_beside(draft)
+    else:
+        found = []
+    tables = rf"{re.escape(file.stem.lower())}[._-](demand|trips)\.[ct]sv", r"demand\.[ct]sv"
+    return found or [other for name in tables for other in file.beside(name) if other != file][:1]
+
+
+def read_demand(files: list[File], draft: Draft) -> None:
+    """Add the demand of files in any format."""
+    routes = []
+    for file in map(_one_file, files):
+        draft.files.append(file.name)
+        kind = kind_of(file)
+        if kind == "trips":
+            from mesa_traffic.readers.tntp import read_trips
+
+            read_trips(file, draft)
+        elif kind in ("routes", "xml"):
+            routes.append(file)
+        elif kind in ("table", "toml"):
+            from mesa_traffic.readers import demand_table
+
+            (demand_table.read_toml if kind == "toml" else demand_table.read_table)(file, draft)
+        else:
+            raise file.error("this is a network, not demand. Give a trip table or a route file.")
+    if routes:
+        from mesa_traffic.readers.sumo_routes import read_routes
+
+        read_routes(routes, draft)
+    draft.locate_demand()
+
+
+def _one_file(source: File) -> File:
+    source = source.unzipped()
+    files = [source] if source.is_file() else [f for f in source.children() if f.is_file()]
+    if len(files) != 1:
+        raise source.error(f"it holds {len(files)} files. Name the one with the demand.")
+    return files[0]
