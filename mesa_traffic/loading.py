@@ -215,5 +215,5 @@ def _counted(scenario: Scenario) -> Scenario:
     }
     found = scenario.provenance
     counts = {**found.counts, **{key: round(total, 6) for key, total in totals.items()}}
-    provenance = type(found)(**dict(found) | {"counts": counts})
+    provenance = found.model_validate(dict(found) | {"counts": counts})
     return scenario.model_copy(update={"provenance": provenance})

@@ -43,6 +43,7 @@ class Draft:
     assumed: list[str] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
     wrong: list[str] = field(default_factory=list)
+    setup: Any = None  # what a format's network reader leaves for its demand reader
     road_places: dict[str, str] = field(default_factory=dict)
     demand_places: list[tuple[File, int]] = field(default_factory=list)
 

@@ -58,7 +58,7 @@ class File:
     @property
     def name(self) -> str:
         """The name without folders."""
-        return self.path.name or str(self.archive.filename if self.archive else self.path)
+        return self.path.name or (self.archive and self.archive.filename) or "network"
 
     @property
     def plain_name(self) -> str:
@@ -111,7 +111,7 @@ class File:
                 inside = posixpath.normpath(self.path.parent / (reference + suffix))
                 file = File(PurePosixPath(inside), self.archive)
             else:
-                file = on_disk(self.path.parent / os.path.expanduser(reference + suffix))  # noqa: PTH111
+                file = File(self.path.parent / (reference + suffix))
             if file.is_file() or file.children():
                 return file
         if self.archive:
@@ -198,7 +198,7 @@ class File:
 
 def on_disk(path: str | os.PathLike[str]) -> File:
     """The file or folder at a path."""
-    return File(Path(os.path.expanduser(path)).absolute())  # noqa: PTH111 (never raises)
+    return File(Path(os.path.expanduser(path)).absolute())  # noqa: PTH111 (pathlib's may raise)
 
 
 def missing(file: File) -> str:

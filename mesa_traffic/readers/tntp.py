@@ -117,7 +117,8 @@ def read_trips(file: File, draft: Draft) -> None:
 
 def _sections(file: File) -> tuple[dict[str, tuple[int, str]], str, list[tuple[int, str]]]:
     """The metadata, the text that may name units, and the data rows with their line numbers."""
-    tags, comments, rows = {}, [], []
+    tags, comments = {}, []
+    rows: list[tuple[int, str]] = []
     for line, text in enumerate(file.text().split("\n"), start=1):
         if "<" in text and (tag := _TAG.match(text)):
             key = " ".join(tag[1].upper().split())

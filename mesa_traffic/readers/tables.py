@@ -1,0 +1,260 @@
+"""CSV tables as people save them: any delimiter, decimal mark, letter case or title."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from itertools import islice
+
+from macro.errors import InputError, listing
+from mesa_traffic.readers.files import File
+from mesa_traffic.readers.values import UNITS, clean_id, clock, finite, truth, unit_named
+
+# For each column that a reader wants, the other headings that it may have.
+Columns = Mapping[str, str]
+DELIMITERS = ",;\t|"
+_TITLE_ROWS = 50
+_MISSING = {"", "nan", "null", "(null)", "na", "n/a", "#n/a", "none", "-", "\\n"}
+_GROUPED = {mark: rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in ".,"}
+_SUFFIX = r"(?i)(.+?)\s*[(\[](?:in )?(.*)[)\]]|(.+?)[ _](?:in[ _])?(km_h|[a-z/]+)"
+
+
+def records(file: File, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that hold something, each with its line number."""
+    # With one more row at the end, a quote that is never closed shows by swallowing it.
+    reader = csv.reader(io.StringIO(text + "\n\x1e"), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if row and row != ["\x1e"] and row[-1].endswith("\n\x1e"):
+                raise csv.Error
+            cells = [cell.replace("\u200b", "").strip() for cell in row]
+            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise file.error('a quote (") is never closed, or a cell is far too long', line) from None
+
+
+def first_rows(file: File) -> Iterator[tuple[str, int, list[str]]]:
+    """The rows that may be the header, as each delimiter would split them."""
+    for delimiter in DELIMITERS:
+        try:
+            for line, cells in islice(records(file, file.head, delimiter), _TITLE_ROWS):
+                yield delimiter, line, cells
+        except InputError:  # The wrong delimiter, or the head ends inside a quote.
+            continue
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", heading.lower())
+
+
+def _headings(cells: list[str], columns: Columns) -> list[tuple[str, int, str]]:
+    """(column, index, unit) for each known heading. A column's own name beats another for it."""
+    known = {_key(word): name for name in columns for word in (name, *columns[name].split())}
+    own: list[tuple[str, int, str]] = []
+    others: list[tuple[str, int, str]] = []
+    for index, cell in enumerate(cells):
+        heading, unit = cell, ""
+        if _key(cell) not in known and (split := re.fullmatch(_SUFFIX, cell[:100])):
+            heading, unit = split[1] or split[3], split[2] or split[4] or ""
+            if not (split[1] or any(unit_named(unit, kind) for kind in UNITS)):
+                continue
+        if name := known.get(_key(heading)):
+            (own if _key(heading) == _key(name) else others).append((name, index, unit))
+    taken = {name for name, _, _ in own}
+    return own + [heading for heading in others if heading[0] not in taken]
+
+
+def find_header(file: File, columns: Columns) -> tuple[str, int, list[str], set[str]]:
+    """The delimiter, line and cells of the row that names most columns, and those columns."""
+    rows = ((*row, {name for name, _, _ in _headings(row[2], columns)}) for row in first_rows(file))
+    return max(rows, key=lambda row: len(row[3]), default=(",", 0, [], set()))
+
+
+class Table:
+    """The rows below a header."""
+
+    def __init__(self, file: File, delimiter: str, line: int, header: list[str]) -> None:
+        self.file, self.delimiter, self.line, self.header = file, delimiter, line, header
+        self.index: dict[str, int] = {}
+        self.units: dict[str, str] = {}
+        self.guesses: list[str] = []  # numbers that could have been read another way
+        self.rows = [
+            Row(self, number, cells)
+            for number, cells in records(file, file.text(), delimiter)
+            if number > line and cells != header
+        ]
+        width = max((k + 1 for k, cell in enumerate(header) if cell), default=0)
+        for row in self.rows:
+            if any(row.cells[width:]):
+                raise row.error(
+                    f"the row has more cells than the header's {width}. Quote any cell that holds "
+                    f"{delimiter!r}, and write numbers with a decimal point."
+                )
+
+    @classmethod
+    def read(cls, file: File, columns: Columns, required: Collection[str]) -> "Table":
+        """Find the header by its `columns`, and refuse it without the `required` ones."""
+        delimiter, line, header, found = find_header(file, columns)
+        if absent := [name for name in required if name not in found]:
+            file.text()
+            close = get_close_matches(absent[0], [cell.lower() for cell in header], 1, 0.7)
+            advice = f"Is {close[0]!r} a misspelling?" if close else f"Found {listing(header)}."
+            raise file.error(
+                f"the table has no column {listing(absent)}. It needs a header row with "
+                f"{', '.join(required)}. {advice if header else 'The file is empty.'}",
+                line,
+            )
+        table = cls(file, delimiter, line, header)
+        for name, index, unit in _headings(header, columns):
+            if (other := table.index.setdefault(name, index)) != index:
+                pair = f"{header[other]!r} and {header[index]!r}"
+                raise file.error(f"the columns {pair} both give {name}. Keep one.", line)
+            table.units[name] = unit
+        return table
+
+    def unknown(self, columns: Columns) -> list[str]:
+        """The headings that are not used. One that nearly spells an absent column is refused."""
+        others = [
+            cell for k, cell in enumerate(self.header) if cell and k not in self.index.values()
+        ]
+        absent = [name for name in columns if name not in self.index and len(name) > 2]
+        for heading in others:
+            if close := get_close_matches(heading.lower(), absent, 1, 0.8):
+                text = f"unknown column {heading!r}. Did you mean {close[0]!r}? If not, rename it."
+                raise self.file.error(text, self.line)
+        return others
+
+    def notes(self) -> list[str]:
+        """What had to be assumed about the numbers."""
+        return [
+            f"{self.file.name} has semicolons, so a comma marks decimals, as in {guess!r}."
+            for guess in self.guesses[:1]
+        ]
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that some cell proves. A spreadsheet's id `1.0` proves nothing."""
+        marks = set()
+        for cell in {cell for row in self.rows for cell in row.cells if len(cell) < 40}:
+            number = re.fullmatch(r"([-+]?[\d.,]*([.,])(\d+))(?:[eE][-+]?\d+| ?[a-z/]+)?", cell)
+            if not number or number[3] == "0":
+                continue
+            if not re.fullmatch(_GROUPED[number[2]], number[1]):
+                marks.add(number[2])
+            elif number[1].count(number[2]) > 1:
+                marks.add("," if number[2] == "." else ".")
+        return marks
+
+    def parse(self, text: str) -> float | None:
+        """A number in the table's own style. Raises ValueError where that is ambiguous."""
+        if text.isdecimal():
+            return finite(text)
+        text = re.sub(r"(?<=\d)[ '’\xa0\u202f\u2009](?=\d{3}(?!\d))", "", text).replace("−", "-")
+        for group, mark in (".,", ",."):
+            if re.fullmatch(rf"{_GROUPED[group]}[{mark}]\d+", text):
+                return finite(text.replace(group, "").replace(mark, "."))
+            if re.fullmatch(_GROUPED[group], text):
+                grouped = text.count(group) > 1 or not self._is_decimal(group, text)
+                return finite(text.replace(group, "" if grouped else "."))
+        return finite(text.replace(",", "."))
+
+    def _is_decimal(self, mark: str, text: str) -> bool:
+        """Whether the mark in a number like 1,234 or 1.234 is the decimal one."""
+        if len(self._marks) == 1:
+            return mark in self._marks
+        if mark == "." and self.delimiter != ";" and not self._marks:
+            return True
+        if mark == "," and self.delimiter == ";" and not self._marks:
+            self.guesses.append(text)
+            return True
+        raise ValueError(
+            f"{text!r} is ambiguous: the {mark!r} may mark decimals or thousands. "
+            f"Write {text.replace(mark, '')} or {text}0."
+        )
+
+
+@dataclass(slots=True)
+class Row:
+    """A row whose cells are read by the name of their column."""
+
+    table: Table
+    line: int
+    cells: list[str]
+
+    def raw(self, column: str) -> str:
+        """The cell as written, or "" if the table lacks the column."""
+        index = self.table.index.get(column, len(self.cells))
+        return self.cells[index] if index < len(self.cells) else ""
+
+    def text(self, column: str) -> str:
+        """The cell, or "" if it is a word for "missing"."""
+        return "" if (text := self.raw(column)).lower() in _MISSING else text
+
+    def id(self, column: str) -> str:
+        """A required id."""
+        if not (text := self.raw(column)):
+            raise self.error(f"{column} is empty. Fill it in, or remove the row.")
+        return clean_id(text)
+
+    def number(self, column: str, text: str | None = None) -> float | None:
+        """The cell as a number, or None if it is empty."""
+        text = self.raw(column) if text is None else text
+        if text.lower() in _MISSING:
+            return None
+        try:
+            number = self.table.parse(text.removesuffix("%").strip())
+        except ValueError as error:
+            raise self.error(f"{column} {error}") from None
+        if number is None:
+            raise self.error(f"{column} must be a number, not {text[:40]!r}")
+        return number / 100 if text.endswith("%") else number
+
+    def measure(self, column: str, kind: str, unit: str | None) -> float | None:
+        """A length, time or speed in SI. Its unit is in the cell, `unit`, or in the heading."""
+        text = self.text(column)
+        if kind == "time" and (seconds := clock(text)) is not None:
+            return seconds
+        split = re.fullmatch(r"(.*\d)\s*([A-Za-z/]+)", text[:100])
+        word = split[2] if split else unit or self.table.units.get(column)
+        if (name := unit_named(word, kind) if word else next(iter(UNITS[kind]))) is None:
+            raise self.error(f"{column}: unknown unit {word!r}. Use {listing(UNITS[kind])}.")
+        number = self.number(column, split[1] if split else text)
+        return None if number is None else number * UNITS[kind][name]
+
+    def flag(self, column: str) -> bool | None:
+        """The cell as a boolean, or None if it is empty."""
+        if (text := self.text(column)) and truth(text) is None:
+            raise self.error(f"{column} must be true or false, not {text[:40]!r}")
+        return truth(text)
+
+    def structure(self, column: str) -> object:
+        """A cell that holds a JSON list or object. Python's and TOML's spellings pass too."""
+        text = self.raw(column)
+        for attempt in (text, re.sub(r'"\s*=', '":', text.replace("'", '"'))):
+            try:
+                return json.loads(attempt)
+            except (ValueError, RecursionError):
+                continue
+        raise self.error(f"{column} must be a list or table as in JSON, not {text[:40]!r}")
+
+    def ids(self, column: str, known: Collection[str] = ()) -> list[str]:
+        """A list of ids: one that is `known`, a JSON list, or several between separators."""
+        text = self.text(column)
+        if text in known:
+            return [text]
+        if text.startswith("[") and isinstance(items := self.structure(column), list):
+            parts = [str(item) for item in items]
+        else:
+            parts = re.split(r"[;|,]|-?>" if re.search("[;|,>]", text) else r"\s", text)
+        return [part if part in known else clean_id(part) for part in parts if part.strip()]
+
+    def error(self, text: str) -> InputError:
+        """An error at this row."""
+        return self.table.file.error(text, self.line)
