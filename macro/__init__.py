@@ -1,1 +1,7 @@
-"""Road physics and the density solver."""
+"""The multi-path LWR model on a networkx DiGraph. Needs no Mesa."""
+
+from macro.errors import InputError
+from macro.solver import Solver, solve
+from macro.traffic import Incident, Inflow, Phase, Signal
+
+__all__ = ["Incident", "Inflow", "InputError", "Phase", "Signal", "Solver", "solve"]

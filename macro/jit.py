@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,14 +20,8 @@ prange: Callable[..., range] = numba.prange
 
 
 def inlined(function: Function) -> Function:
-    """Compile a building block into the kernels that call it."""
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(forceinline=True, **bare, **_OPTIONS)(function))
-
-
-def plain(function: Function) -> Function:
-    """The Python source of a building block, for callers that are not compiled."""
-    return cast(Function, getattr(function, "py_func", function))
+    """Mark a building block: compiled into the kernels that call it, and plain Python otherwise."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def kernel(function: Function, parallel: bool = False) -> Function:

@@ -89,6 +89,16 @@ def shape(law: Law) -> tuple[float, float, float]:
     return float(grid[fluxes.argmax()]), float(fluxes.max()), float(-np.diff(fluxes).min() * GRID)
 
 
+def speeds(law: Law, critical: Floats | float, density: Floats) -> Floats:
+    """v/V for an array of densities, on roads with the given critical density."""
+    density = np.clip(density, 1e-100, 1)
+    if law.kind == GREENSHIELDS:
+        return 1 - density
+    if law.kind == TRIANGULAR:
+        return np.minimum(critical / (1 - critical) * (1 / density - 1), 1)
+    return np.interp(density, np.linspace(0, 1, GRID + 1), law.speeds)
+
+
 @inlined
 def tabulated(law: Law, density: float) -> float:
     """v/V, by linear interpolation."""

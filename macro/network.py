@@ -154,7 +154,7 @@ class Network:
         """Each road's physics. Flows are in metres of jammed lane a second, as f is."""
         roads = self.roads
         links = table(
-            len(roads), "length lanes speed critical wave capacity priority", "source target"
+            len(roads), "length lanes speed critical wave capacity width priority", "source target"
         )
         links.source = [self.nodes[road.source] for road in roads]
         links.target = [self.nodes[road.target] for road in roads]
@@ -176,7 +176,8 @@ class Network:
         given = np.array([road.priority or np.nan for road in roads])
         lane = LANE_CAPACITY / 3600 * self.jam_spacing
         unit = lane if self.law.kind == laws.TRIANGULAR else np.median(per_lane)
-        links.priority = np.where(np.isnan(given), links.capacity / unit, given)
+        links.width = links.capacity / unit  # capacity, in ordinary lanes
+        links.priority = np.where(np.isnan(given), links.width, given)
         links.flags.writeable = False
         return links
 

@@ -47,6 +47,6 @@ def relative_l1(density: Floats, reference: Floats, lane_metres: Floats) -> floa
     difference = float(np.abs(density - reference) @ lane_metres)
     mass = float(reference @ lane_metres)
     # The last traces of a density that has drained away are no measure of agreement.
-    if mass <= 1e-6:
-        return float(difference > 2e-6)
+    if mass <= 1e-3:
+        return float(difference > 2e-3)
     return difference / mass

@@ -1,0 +1,49 @@
+"""Time steps that land on any time at which a solver is read."""
+
+import math
+
+from macro.arrays import Row
+from macro.errors import InputError
+from macro.jit import inlined
+
+MAX_STEPS = 1e9
+# A compiled call cannot be interrupted, so it hands back control after this much work.
+UPDATES_PER_CALL = 2e8
+
+
+def round_step(limit: float) -> float:
+    """The longest step within `limit` that divides a minute, and so the usual output times."""
+    return 60 / math.ceil(60 / limit - 1e-9) if limit < 60 else 60.0 * math.floor(limit / 60)
+
+
+def checked_step(name: str, dt: float | None, stable: float, limit: float, cause: str) -> float:
+    """The user's step, which may not exceed `limit`, or else a round one within `stable`."""
+    if dt is None:
+        return round_step(stable)
+    if not 0 < dt <= limit * (1 + 1e-9):
+        raise InputError(
+            f"{name} = {dt:g} s is unstable: the limit is {limit:.6g} s {cause}. "
+            f"Use a shorter step, or leave it out to get {round_step(stable):.6g} s."
+        )
+    return dt
+
+
+@inlined
+def is_before(clock: Row, until: float) -> bool:
+    """Whether a step remains before `until`."""
+    remains: bool = clock.time < until - 1e-7 * clock.dt
+    return remains
+
+
+@inlined
+def tick(clock: Row, until: float) -> tuple[float, float]:
+    """Move to the next multiple of dt, or to `until` if that is sooner. Return start and length."""
+    start: float = clock.time
+    dt: float = clock.dt
+    on_grid = (clock.steps + 1) * dt
+    if on_grid > until + 1e-7 * dt:
+        clock.time = until
+        return start, until - start
+    clock.steps += 1
+    clock.time = on_grid
+    return start, dt if on_grid - start > dt * (1 - 1e-7) else on_grid - start
