@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from macro.errors import InputError
     from mesa_traffic.loading import load
+    from mesa_traffic.micro.model import TrafficModel
+    from mesa_traffic.micro.vehicle import Vehicle
     from mesa_traffic.scenario.schema import Scenario
 
 __all__ = [
     "InputError",
     "Scenario",
+    "TrafficModel",
+    "Vehicle",
     "load",
 ]
 
@@ -18,6 +22,8 @@ __all__ = [
 _HOMES = {
     "InputError": "macro.errors",
     "Scenario": "mesa_traffic.scenario.schema",
+    "TrafficModel": "mesa_traffic.micro.model",
+    "Vehicle": "mesa_traffic.micro.vehicle",
     "load": "mesa_traffic.loading",
 }
 

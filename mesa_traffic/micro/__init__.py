@@ -1,0 +1,1 @@
+"""The vehicles: their arrays, their rule, the junctions and the Mesa model."""

@@ -1,0 +1,183 @@
+"""The arrays that own the vehicles' state.
+
+Each link has a stretch of one pool of slots, and holds its vehicles side by side in it, the front
+one at `head`. Vehicles join at `tail` and never change order, so nothing is sorted during a run.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from macro.arrays import Floats, Ints, Table, places, spans, table
+from macro.jit import kernel
+from macro.laws import TRIANGULAR, Law
+from mesa_traffic.micro.rule import choose_leg
+from mesa_traffic.micro.seeding import departures, positions, whole_agents
+from mesa_traffic.plan import Plan, followed
+
+# Under the capacity rule, the agents that may stand in a junction beyond what their exit holds.
+# Like the buffer cell of the densities, it keeps an exit busy whatever the order of the turns.
+ROOM = 2
+
+
+class Fleet(NamedTuple):
+    """A layout's tables with the columns that change, and the vehicles."""
+
+    clock: Table
+    law: Law
+    links: Table
+    legs: Table
+    movements: Table
+    nodes: Table
+    inlets: NDArray[np.int32]
+    greens: Floats
+    incidents: Table
+    vehicles: Table  # by label, which follows the order of departure
+    waiting: NDArray[np.int32]  # labels, by origin and departure
+    occupied: NDArray[np.int32]  # the links that need work; `clock.occupied` counts them
+    pending: NDArray[np.int32]  # the nodes with a vehicle at the line; `clock.pending` counts them
+    labels: NDArray[np.int32]  # by slot
+    # By slot, twice: the rows take turns as the old and the new state. `clock.side` is the newer.
+    positions: Floats
+
+
+class Step(NamedTuple):
+    """One step. A vehicle moves evenly from `old` to `new`, measured on the link it ends on."""
+
+    old: Floats
+    new: Floats
+    start: float
+    dt: float
+
+
+def initial_fleet(plan: Plan, rng: np.random.Generator) -> tuple[Fleet, Table]:
+    """The fleet at time 0, and each vehicle's fixed data: its first leg and its inflow."""
+    layout, starts = plan.layout, plan.layout.routes.starts
+    links = _links(plan)
+    pieces = {road: plan.network.roads[road].pieces for road in starts}
+    masses = [sum((b - a) * rho for a, b, rho in pieces[r]) * links.lanes[r] for r in starts]
+    counts = whole_agents(np.array(masses, dtype=float) / plan.vehicle_length)
+    flow, times = departures(layout.flows, plan.platoon)
+    present = int(counts.sum())
+
+    vehicles = table(present + len(flow), "departure arrival distance", "key leg hop destination")
+    vehicles.key = rng.integers(2**31, size=len(vehicles))
+    vehicles.arrival = np.nan
+    vehicles.departure[present:], vehicles.leg[present:] = times, layout.flows.leg[flow]
+    vehicles.leg[:present] = _first_legs(layout.legs, list(starts.values()), counts, vehicles.key)
+    origins = layout.legs.link[vehicles.leg[present:]]
+    by_origin = np.argsort(origins, kind="stable")
+    links.next_waiting, _ = spans(origins[by_origin], len(links))
+
+    links.tail[list(starts)] = counts
+    links.end = np.cumsum(links.tail)
+    links.base = links.head = links.end - links.tail
+    links.tail = links.end
+    labels, where = np.zeros(present, np.int32), np.zeros(present)
+    for road, first, count in zip(starts, np.cumsum(counts) - counts, counts, strict=True):
+        slots = slice(links.head[road], links.tail[road])
+        labels[slots] = np.arange(first, first + count)[::-1]
+        where[slots] = positions(pieces[road], plan.vehicle_length / links.lanes[road], count)
+    vehicles.distance[labels] = -where
+
+    clock = table(
+        1,
+        "time dt steps updates start length arrival_sum",
+        "side due arrived moving occupied pending free reserve",
+    )
+    links.listed = links.tail > links.head
+    occupied = np.zeros(len(links), np.int32)
+    clock.dt, clock.due, clock.occupied = plan.dt, present, links.listed.sum()
+    occupied[: links.listed.sum()] = np.flatnonzero(links.listed)
+    clock.length, clock.moving = plan.dt, present
+    clock.reserve = 16 * int((links.followed + ROOM).sum())
+    roster = table(len(vehicles), ints="first_leg inflow")
+    roster.first_leg, roster.inflow = vehicles.leg, np.append(np.full(present, -1), flow)
+    fleet = Fleet(
+        clock,
+        plan.network.law,
+        links,
+        layout.legs,
+        table(len(layout.movements), "tag opens", "passed", base=layout.movements),
+        table(len(layout.nodes), ints="pending", base=layout.nodes),
+        layout.inlets,
+        layout.greens,
+        table(len(layout.incidents), "release", base=layout.incidents),
+        vehicles,
+        (present + by_origin).astype(np.int32),
+        occupied,
+        np.zeros(len(layout.nodes), np.int32),
+        labels,
+        np.array([where, where]),
+    )
+    # A point at the very end must be passed before the line is, or it would be passed twice.
+    ends = links.length[fleet.incidents.link] * (1 - 1e-9)
+    fleet.incidents.position = np.minimum(fleet.incidents.position, ends)
+    return repacked(fleet), roster
+
+
+def slots(fleet: Fleet) -> tuple[Ints, Ints]:
+    """The link and the slot of every vehicle in the pool, link by link and front first."""
+    counts = fleet.links.tail - fleet.links.head
+    link = np.repeat(np.arange(len(counts)), counts)
+    return link, fleet.links.head[link] + places(counts)
+
+
+def repacked(fleet: Fleet) -> Fleet:
+    """The same fleet in a new pool, without the stretches that links have outgrown."""
+    links, (link, source) = fleet.links, slots(fleet)
+    counts = links.tail - links.head
+    sizes = np.where(counts > 0, counts + counts // 2 + 4, 0)
+    links.end = np.cumsum(sizes)
+    links.base = links.head = links.end - sizes
+    links.tail = links.head + counts
+    fleet.clock.free = sizes.sum()
+    # Slots that are never touched take no memory.
+    size = int(sizes.sum()) + 8 * len(source) + 2 * int(fleet.clock.reserve[0]) + 65_536
+    labels, where = np.zeros(size, np.int32), np.zeros((2, size))
+    target = links.head[link] + places(counts)
+    labels[target], where[:, target] = fleet.labels[source], fleet.positions[:, source]
+    return fleet._replace(labels=labels, positions=where)
+
+
+def _first_legs(legs: Table, fans: list[int], counts: Ints, keys: Ints) -> Ints:
+    first = np.repeat(np.array(fans, dtype=np.int64), counts)
+    _draw_legs(legs, first, np.ascontiguousarray(keys))
+    return first
+
+
+def _links(plan: Plan) -> Table:
+    links = table(
+        len(plan.layout.links),
+        "jam_gap sight headway "
+        "release last_passage served_tag passage "  # the capacity rule's memory
+        "fresh_step "  # the step in which the last `fresh` vehicles entered
+        "seconds",  # exit times minus entry times
+        "base head tail end followed room pocket parked fresh listed "
+        "applying applicant movement due next_waiting entered left",
+        base=plan.layout.links,
+    )
+    links.followed = followed(links.lanes)
+    links.jam_gap = links.followed * plan.vehicle_length / links.lanes
+    # Under the triangular law nothing beyond the critical gap changes the speed.
+    finite = plan.network.law.kind == TRIANGULAR
+    links.sight = links.jam_gap / links.critical * (1 + 1e-9) if finite else np.inf
+    links.headway = plan.vehicle_length / links.capacity
+    links.release = links.last_passage = -np.inf
+    # Where a road merely continues, there is no order of turns to make up for.
+    turns = np.bincount(
+        links.target, links.end_movement - links.first_movement, len(plan.layout.nodes)
+    )
+    links.room = np.where(turns[links.source] > 1, ROOM, 0)
+    # Turn lanes are one cell long, as they are for the densities.
+    roads = links[: plan.layout.road_count]
+    cell = plan.grid.widths * roads.lanes / plan.vehicle_length
+    roads.pocket = np.where(roads.turn_lanes, np.ceil(cell), 0)
+    return links
+
+
+@kernel
+def _draw_legs(legs: Table, first: Ints, keys: Ints) -> None:
+    for label in range(len(first)):
+        first[label] = choose_leg(legs, first[label], keys[label], 0)

@@ -1,0 +1,67 @@
+"""The fast engine: how it finds each predecessor, and its loop over a link."""
+
+import math
+
+from macro.arrays import Floats, Row
+from macro.jit import inlined
+from macro.laws import GREENSHIELDS, TRIANGULAR, Law
+from macro.network import MULTIPATH
+from macro.routes import EXIT
+from mesa_traffic.micro.fleet import Fleet, Step
+from mesa_traffic.micro.rule import MOST_TURNS_AHEAD, Driving, choose_leg, follow_speed
+
+
+@inlined
+def follow(fleet: Fleet, step: Step, link: Row) -> None:
+    """Move a link's vehicles one Euler step from the old state, perhaps past its end."""
+    old, new = step.old[link.head : link.tail], step.new[link.head : link.tail]
+    law, road = fleet.law, Driving(link.speed, link.wave, link.jam_gap)
+    front = min(link.followed + link.parked, len(old))
+    limit = math.inf
+    for rank in range(front):
+        gap = _gap_beyond(fleet, step, link, rank)
+        limit = new[rank] = min(old[rank] + step.dt * follow_speed(law, road, gap), limit)
+    if front == len(old):
+        return
+    ahead, old, new = old[front - link.followed :], old[front:], new[front:]
+    # With the kind of law a constant, each loop has no branch and runs in vector registers.
+    if law.kind == GREENSHIELDS:
+        _euler(Law(GREENSHIELDS, law.speeds, law.extrema), road, step.dt, ahead, old, new)
+    elif law.kind == TRIANGULAR:
+        _euler(Law(TRIANGULAR, law.speeds, law.extrema), road, step.dt, ahead, old, new)
+    else:
+        _euler(law, road, step.dt, ahead, old, new)
+    if link.followed > 1:
+        # Vehicles abreast follow different leaders, and must still keep their order.
+        for k in range(len(new)):
+            limit = new[k] = min(new[k], limit)
+
+
+@inlined
+def _euler(law: Law, road: Driving, dt: float, ahead: Floats, old: Floats, new: Floats) -> None:
+    for k in range(len(old)):
+        new[k] = old[k] + dt * follow_speed(law, road, ahead[k] - old[k])
+
+
+@inlined
+def _gap_beyond(fleet: Fleet, step: Step, link: Row, rank: int) -> float:
+    """The gap of a vehicle that follows one on a later road, in metres of its own road."""
+    gap: float = link.length - step.old[link.head + rank]
+    if link.rule != MULTIPATH or gap > link.sight:
+        return math.inf
+    vehicle = fleet.vehicles[fleet.labels[link.head + rank]]
+    leg, hop, wanted, turns = vehicle.leg, vehicle.hop, link.followed - rank, 0
+    while turns < MOST_TURNS_AHEAD:
+        hop += 1
+        leg = choose_leg(fleet.legs, fleet.legs[leg].next, vehicle.key, hop)
+        if leg == EXIT:
+            break
+        road = fleet.links[fleet.legs[leg].link]
+        if road.tail - road.head >= wanted:
+            return float(gap + step.old[road.tail - wanted] * (road.lanes / link.lanes))
+        wanted -= road.tail - road.head
+        gap += road.length * (road.lanes / link.lanes)
+        if road.rule != MULTIPATH or gap > link.sight:
+            break
+        turns += fleet.legs[leg].drawn
+    return math.inf

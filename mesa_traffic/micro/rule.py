@@ -1,0 +1,55 @@
+"""The follow-the-leader rule and the choice of turns, which both engines share."""
+
+from typing import NamedTuple
+
+from macro.arrays import Table
+from macro.jit import inlined
+from macro.laws import GREENSHIELDS, TRIANGULAR, Law, tabulated
+from macro.routes import EXIT
+
+# On an empty cycle a path has no end, so a driver looks at most this many drawn turns ahead.
+MOST_TURNS_AHEAD = 1000
+
+
+class Driving(NamedTuple):
+    """What the rule needs to know of a road. A row of the links serves as well."""
+
+    speed: float
+    wave: float
+    jam_gap: float  # ℓ on one lane
+
+
+@inlined
+def follow_speed(law: Law, road: Driving, gap: float) -> float:
+    """w*(δ): v(ℓ/δ) for δ > ℓ, and 0 for vehicles that overlap. A leader's gap is infinite."""
+    gap = max(gap, road.jam_gap)
+    if law.kind == GREENSHIELDS:
+        return road.speed * (1.0 - road.jam_gap / gap)
+    if law.kind == TRIANGULAR:
+        return min(road.speed, road.wave / road.jam_gap * (gap - road.jam_gap))
+    return road.speed * tabulated(law, road.jam_gap / gap)
+
+
+@inlined
+def choose_leg(legs: Table, first: int, key: int, hop: int) -> int:
+    """The leg that a vehicle takes as its `hop`-th, from the fan that starts at `first`.
+
+    The draw is a hash of the vehicle's random key and `hop`. So the whole path is fixed at the
+    start, however far ahead and in whatever order it is looked at.
+    """
+    if first == EXIT or legs[first].fan == 1:
+        return first
+    draw = _mix(key ^ _mix(hop + 1)) / 2**32
+    last: int = first + legs[first].fan - 1
+    for leg in range(first, last):
+        draw -= legs[leg].share
+        if draw < 0:
+            return leg
+    return last
+
+
+@inlined
+def _mix(value: int) -> int:
+    for _ in range(3):
+        value = ((value ^ (value >> 16)) * 0x45D9F3B) & 0xFFFFFFFF
+    return value ^ (value >> 16)

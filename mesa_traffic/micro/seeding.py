@@ -1,0 +1,59 @@
+"""From densities and flows to whole agents."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from macro.arrays import Floats, Ints, Table, places
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def whole_agents(amounts: Floats) -> Ints:
+    """Round each amount up or down so that every running total is within half an agent."""
+    return np.diff(np.floor(np.cumsum(amounts) + 0.5), prepend=0).astype(np.int64)
+
+
+def positions(pieces: Sequence[tuple[float, float, float]], mass: float, count: int) -> Floats:
+    """The operator E: one vehicle at the far end of the support, and `mass` in each gap behind.
+
+    `pieces` are (start, end, density), in order, with no zero density. The front comes first.
+    """
+    start, end, density = np.array(pieces[::-1], dtype=float).T
+    behind = np.cumsum((end - start) * density)
+    wanted = mass * np.arange(count)
+    piece = np.minimum(np.searchsorted(behind, wanted - 1e-9 * mass), len(behind) - 1)
+    ahead = np.append(0.0, behind)[piece]
+    placed: Floats = np.maximum(end[piece] - (wanted - ahead) / density[piece], start[piece])
+    return placed
+
+
+def departures(flows: Table, platoon: float) -> tuple[Ints, Floats]:
+    """Each agent's flow and departure time, in order of time.
+
+    Flows with one period are dealt out evenly over it, first among those of an origin and then
+    among the origins. So a thousand small flows make one steady stream, as they do in the
+    densities, and do not all depart together.
+    """
+    order = np.lexsort((flows.road, flows.end, flows.start))
+    start, end, road = flows.start[order], flows.end[order], flows.road[order]
+    new_period = (np.diff(start, prepend=-1) != 0) | (np.diff(end, prepend=-1) != 0)
+    period = np.cumsum(new_period)
+    origin = np.cumsum(new_period | (np.diff(road, prepend=-1) != 0))
+    counts = whole_agents(flows.trips[order] / platoon)
+    flow = np.repeat(np.arange(len(order)), counts)
+    when = (places(counts) + (flow + 1) * _GOLDEN % 1) / counts[flow]
+    when = _deal(origin[flow], when, origin[flow] * _GOLDEN % 1)
+    when = _deal(period[flow], when, 0.5)
+    times = start[flow] + when * (end - start)[flow]
+    by_time = np.argsort(times, kind="stable")
+    return order[flow[by_time]], times[by_time]
+
+
+def _deal(groups: Ints, when: Floats, phase: Floats | float) -> Floats:
+    """Space the members of each group evenly from 0 to 1, in the order of `when`."""
+    sizes = np.bincount(groups)
+    rank = np.empty(len(groups))
+    rank[np.argsort(groups + when / 2, kind="stable")] = places(sizes)
+    dealt: Floats = (rank + phase) / sizes[groups]
+    return dealt

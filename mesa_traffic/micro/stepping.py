@@ -1,0 +1,101 @@
+"""The compiled time loop of the vehicles. The agents engine calls the two halves of a step."""
+
+from macro.clock import UPDATES_PER_CALL, is_before, tick
+from macro.jit import inlined, kernel, prange, threaded_kernel
+from macro.network import MULTIPATH
+from mesa_traffic.micro.authority import cross_by_authority
+from mesa_traffic.micro.crossing import call_node, cross_freely, is_over_line
+from mesa_traffic.micro.fleet import Fleet, Step
+from mesa_traffic.micro.following import follow
+from mesa_traffic.micro.incidents import hold_at_incidents
+from mesa_traffic.micro.slots import bring_forward, call_departures, has_spare_slots
+
+
+@kernel
+def advance(fleet: Fleet, until: float) -> None:
+    """Step towards `until`. The caller repeats the call until the clock is there."""
+    enough = fleet.clock[0].updates + UPDATES_PER_CALL
+    while _may_go_on(fleet, until, enough):
+        begin_step(fleet, until)
+        _follow_links(fleet, 0, 1)
+        finish_step(fleet)
+
+
+@threaded_kernel
+def advance_threaded(fleet: Fleet, until: float, threads: int) -> None:
+    """As `advance`, with the links dealt out among threads."""
+    enough = fleet.clock[0].updates + UPDATES_PER_CALL
+    while _may_go_on(fleet, until, enough):
+        begin_step(fleet, until)
+        for thread in prange(threads):
+            _follow_links(fleet, thread, threads)
+        finish_step(fleet)
+
+
+@inlined
+def current_step(fleet: Fleet) -> Step:
+    """The step that is under way or, between steps, the last one."""
+    clock = fleet.clock[0]
+    side = clock.side
+    return Step(fleet.positions[1 - side], fleet.positions[side], clock.start, clock.length)
+
+
+@kernel
+def begin_step(fleet: Fleet, until: float) -> None:
+    """Move the clock, line up the trips that are due, and drop the links that have emptied."""
+    clock = fleet.clock[0]
+    clock.start, clock.length = tick(clock, until)
+    clock.side = 1 - clock.side
+    step = current_step(fleet)
+    call_departures(fleet, step)
+    kept = moving = 0
+    for number in fleet.occupied[: clock.occupied]:
+        link = fleet.links[number]
+        if link.due:
+            bring_forward(fleet, step, link)
+        link.listed = link.tail > link.head
+        fleet.occupied[kept] = number
+        kept += link.listed
+        moving += link.tail - link.head
+    clock.occupied, clock.moving = kept, moving
+    clock.updates += moving
+
+
+@kernel
+def finish_step(fleet: Fleet) -> None:
+    """Let the junction rules deal with every vehicle that has moved past the end of its link."""
+    clock, step = fleet.clock[0], current_step(fleet)
+    for number in fleet.occupied[: clock.occupied]:
+        link = fleet.links[number]
+        if link.end_incident > link.first_incident:
+            hold_at_incidents(fleet, step, link)
+        if is_over_line(step, link, link.head):
+            call_node(fleet, link.target)
+    # A vehicle that crosses a whole road in this step calls the next node in turn.
+    while clock.pending:
+        clock.pending -= 1
+        node = fleet.nodes[fleet.pending[clock.pending]]
+        node.pending = False
+        if node.rule == MULTIPATH:
+            cross_freely(fleet, step, node)
+        else:
+            cross_by_authority(fleet, step, node)
+
+
+@kernel
+def follow_all(fleet: Fleet) -> None:
+    """Work out every vehicle's move, and nothing else of a step."""
+    _follow_links(fleet, 0, 1)
+
+
+@inlined
+def _may_go_on(fleet: Fleet, until: float, enough: float) -> bool:
+    clock = fleet.clock[0]
+    return is_before(clock, until) and clock.updates < enough and has_spare_slots(fleet)
+
+
+@inlined
+def _follow_links(fleet: Fleet, first: int, stride: int) -> None:
+    step = current_step(fleet)
+    for k in range(first, fleet.clock[0].occupied, stride):
+        follow(fleet, step, fleet.links[fleet.occupied[k]])
