@@ -18,6 +18,7 @@ from mesa_traffic.micro.slots import swap
 
 # How far ahead of its share, or behind it, a movement can get, in agents a lane.
 MEMORY = 20.0
+NOBODY = -1
 
 
 @inlined
@@ -27,11 +28,8 @@ def cross_by_authority(fleet: Fleet, step: Step, node: Row) -> None:
     for inlet in inlets:
         _apply(fleet, step, fleet.links[inlet])
     while True:
-        first, earliest = EXIT, step.start + step.dt
-        for inlet in inlets:
-            if fleet.links[inlet].passage < earliest and _has_place(fleet, step, node, inlet):
-                first, earliest = inlet, fleet.links[inlet].passage
-        if first == EXIT:
+        first = _next_to_pass(fleet, step, node)
+        if first == NOBODY:
             break
         _let_pass(fleet, step, fleet.links[first])
         _apply(fleet, step, fleet.links[first])
@@ -48,7 +46,7 @@ def _apply(fleet: Fleet, step: Step, link: Row) -> None:
 
     Where turns have lights of their own, that is the first vehicle at the line with green.
     """
-    link.passage, link.applying = math.inf, False
+    link.passage = math.inf
     slot, end = link.head, step.start + step.dt
     while is_over_line(step, link, slot) and slot - link.head <= link.pocket:
         link.movement = fleet.legs[fleet.vehicles[fleet.labels[slot]].leg].movement
@@ -57,10 +55,10 @@ def _apply(fleet: Fleet, step: Step, link: Row) -> None:
         if movement.cycle > 0:
             passage = _on_green(fleet, link, movement, passage, end)
         if movement.opens < end:
-            link.passage, link.applying = passage, True
+            link.passage = passage
             break
         slot += 1
-    if link.pocket and (slot > link.head or link.applying):
+    if link.pocket and (slot > link.head or link.passage < math.inf):
         link.parked = min(slot - link.head, link.pocket)
     link.applicant = slot - link.head
 
@@ -82,37 +80,72 @@ def _on_green(fleet: Fleet, link: Row, movement: Row, passage: float, end: float
 
 
 @inlined
-def _has_place(fleet: Fleet, step: Step, node: Row, inlet: int) -> bool:
-    link = fleet.links[inlet]
-    number = fleet.movements[link.movement].exit
+def _next_to_pass(fleet: Fleet, step: Step, node: Row) -> int:
+    """The earliest applicant with a place of its own or, if all are due to others, any place."""
+    first = fallback = NOBODY
+    earliest, lowest = step.start + step.dt, math.inf
+    for inlet in fleet.inlets[node.first_inlet : node.end_inlet]:
+        link = fleet.links[inlet]
+        if link.passage >= earliest:
+            continue
+        number = fleet.movements[link.movement].exit
+        if not _has_places(fleet, step, number, 1):
+            continue
+        claims, lead = 0, 0.0
+        if number != EXIT:
+            tag = _tag(fleet, link, link.movement, 1)
+            lead = tag - fleet.links[number].served_tag
+            for other in fleet.inlets[node.first_inlet : node.end_inlet]:
+                if other != inlet:
+                    claims += _claims(fleet, step, fleet.links[other], number, tag)
+        if claims == 0 or _has_places(fleet, step, number, 1 + claims):
+            first, earliest = inlet, link.passage
+        elif lead < lowest:
+            fallback, lowest = inlet, lead
+    return fallback if first == NOBODY else first
+
+
+@inlined
+def _claims(fleet: Fleet, step: Step, rival: Row, number: int, tag: float) -> int:
+    """How many of a rival's vehicles can enter a road in this step, with tags below `tag`."""
+    claims, count, time = 0, 0, rival.passage
+    slot = rival.head + rival.applicant
+    while time < step.start + step.dt and is_over_line(step, rival, slot + count):
+        movement = fleet.legs[fleet.vehicles[fleet.labels[slot + count]].leg].movement
+        count += 1
+        if fleet.movements[movement].exit != number:
+            if not _has_places(fleet, step, fleet.movements[movement].exit, 1):
+                break
+        elif _tag(fleet, rival, movement, count) < tag:
+            claims += 1
+        else:
+            break
+        time = rival.release + count * rival.headway
+    return claims
+
+
+@inlined
+def _has_places(fleet: Fleet, step: Step, number: int, needed: int) -> bool:
+    """The places are those within a jam gap of the start of a road, and the room before it."""
     if number == EXIT:
         return True
-    needed, tag = 1, _tag(fleet, link)
-    for other in fleet.inlets[node.first_inlet : node.end_inlet]:
-        rival = fleet.links[other]
-        if rival.applying and other != inlet and fleet.movements[rival.movement].exit == number:
-            rival_tag = _tag(fleet, rival)
-            needed += rival_tag < tag or (rival_tag == tag and other < inlet)
     road = fleet.links[number]
-    # The places are those within a jam gap of the start of the road, and the room in the junction.
     allowed = road.followed + road.room - needed
     slot = road.tail - allowed - 1
-    free: bool = allowed >= 0 and (slot < road.head or _has_cleared(step, road, slot))
-    return free
+    if allowed < 0 or slot < road.head:
+        return bool(allowed >= 0)
+    return bool(min(step.new[slot], road.length) > road.jam_gap * (1 + 1e-9))
 
 
 @inlined
-def _has_cleared(step: Step, road: Row, slot: int) -> bool:
-    cleared: bool = min(step.new[slot], road.length) > road.jam_gap * (1 + 1e-9)
-    return cleared
+def _tag(fleet: Fleet, link: Row, number: int, count: int) -> float:
+    """The finish tag of the `count`-th next vehicle, if it takes movement `number`.
 
-
-@inlined
-def _tag(fleet: Fleet, link: Row) -> float:
-    """The applicant's finish tag: its road's traffic since this turn was last taken, by priority."""
-    movement = fleet.movements[link.movement]
+    A tag grows with the road's traffic since the movement was last served, over its priority.
+    """
+    movement = fleet.movements[number]
     served: float = fleet.links[movement.exit].served_tag
-    tag: float = movement.tag + (link.left + 1 - movement.passed) / link.priority
+    tag: float = movement.tag + (link.left + count - movement.passed) / link.priority
     memory: float = max(MEMORY, 2 / link.priority)
     return min(max(tag, served - MEMORY), served + memory)
 
@@ -124,7 +157,7 @@ def _let_pass(fleet: Fleet, step: Step, link: Row) -> None:
         swap(fleet, step, slot, slot - 1)
     if movement.exit != EXIT:
         road = fleet.links[movement.exit]
-        movement.tag, movement.passed = _tag(fleet, link), link.left + 1
+        movement.tag, movement.passed = _tag(fleet, link, link.movement, 1), link.left + 1
         road.served_tag = max(road.served_tag, movement.tag)
     # A road that has been idle may send a rank abreast, but has saved up nothing during a red.
     saved = 0.0 if time == movement.opens else (link.followed - 1 + ROOM) * link.headway

@@ -155,7 +155,7 @@ def _links(plan: Plan) -> Table:
         "fresh_step "  # the step in which the last `fresh` vehicles entered
         "seconds",  # exit times minus entry times
         "base head tail end followed room pocket parked fresh listed "
-        "applying applicant movement due next_waiting entered left",
+        "applicant movement due next_waiting entered left",
         base=plan.layout.links,
     )
     links.followed = followed(links.lanes)

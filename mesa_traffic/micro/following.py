@@ -50,16 +50,18 @@ def _gap_beyond(fleet: Fleet, step: Step, link: Row, rank: int) -> float:
     if link.rule != MULTIPATH or gap > link.sight:
         return math.inf
     vehicle = fleet.vehicles[fleet.labels[link.head + rank]]
-    leg, hop, wanted, turns = vehicle.leg, vehicle.hop, link.followed - rank, 0
+    leg, hop, ahead, turns = vehicle.leg, vehicle.hop, rank, 0
     while turns < MOST_TURNS_AHEAD:
         hop += 1
         leg = choose_leg(fleet.legs, fleet.legs[leg].next, vehicle.key, hop)
         if leg == EXIT:
             break
         road = fleet.links[fleet.legs[leg].link]
+        wanted = max(road.followed - ahead, 1)
         if road.tail - road.head >= wanted:
-            return float(gap + step.old[road.tail - wanted] * (road.lanes / link.lanes))
-        wanted -= road.tail - road.head
+            gap += step.old[road.tail - wanted] * (road.lanes / link.lanes)
+            return float(gap * (link.followed / (ahead + wanted)))
+        ahead += road.tail - road.head
         gap += road.length * (road.lanes / link.lanes)
         if road.rule != MULTIPATH or gap > link.sight:
             break

@@ -15,6 +15,7 @@ class Link(NamedTuple):
     speed: float
     wave: float
     jam_gap: float
+    sight: float
     length: float
     lanes: float
     followed: int

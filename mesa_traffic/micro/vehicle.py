@@ -34,22 +34,26 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
     def gap(self) -> float:
         """δ: the distance to the predecessor along this vehicle's path, infinite for a leader.
 
-        On m lanes the predecessor is the m-th vehicle ahead, and wider roads count as longer.
+        On a road of m lanes the predecessor is the m-th vehicle ahead. A gap that reaches into
+        another road counts lane-metres for each vehicle, in the terms of this one.
         """
         links, now = self._scheduler.links, self._scheduler.snapshot
         number, ahead = now.places[self._label]
         here, position = links[number], now.queues[number][ahead]
         if ahead >= here.followed + now.parked[number]:
             return now.queues[number][ahead - here.followed] - position
-        gap, wanted, road = here.length - position, here.followed - ahead, here
+        gap, road = here.length - position, here
         for number in self._roads_ahead():
-            if road.rule != MULTIPATH:  # An authority decides there, so the driver drives up to it.
+            # Drivers drive up to an authority, and nothing out of sight changes their speed.
+            if road.rule != MULTIPATH or gap > here.sight:
                 break
             road, queue = links[number], now.queues[number]
+            wanted = max(road.followed - ahead, 1)
             if len(queue) >= wanted:
-                return gap + queue[-wanted] * (road.lanes / here.lanes)
+                gap += queue[-wanted] * (road.lanes / here.lanes)
+                return gap * (here.followed / (ahead + wanted))
             gap += road.length * (road.lanes / here.lanes)
-            wanted -= len(queue)
+            ahead += len(queue)
         return math.inf
 
     def choose_speed(self, gap: float) -> float:
