@@ -5,26 +5,32 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from macro.errors import InputError
+    from mesa_traffic.analysis.result import Result
     from mesa_traffic.loading import load
     from mesa_traffic.micro.model import TrafficModel
     from mesa_traffic.micro.vehicle import Vehicle
     from mesa_traffic.scenario.schema import Scenario
+    from mesa_traffic.studies.run import run
 
 __all__ = [
     "InputError",
+    "Result",
     "Scenario",
     "TrafficModel",
     "Vehicle",
     "load",
+    "run",
 ]
 
 # Imported on first use, so that `--help` loads neither Mesa nor numba.
 _HOMES = {
     "InputError": "macro.errors",
+    "Result": "mesa_traffic.analysis.result",
     "Scenario": "mesa_traffic.scenario.schema",
     "TrafficModel": "mesa_traffic.micro.model",
     "Vehicle": "mesa_traffic.micro.vehicle",
     "load": "mesa_traffic.loading",
+    "run": "mesa_traffic.studies.run",
 }
 
 

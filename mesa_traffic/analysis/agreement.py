@@ -1,0 +1,100 @@
+"""How far the two scales agree over a whole run, and why they may not."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from macro.arrays import Floats
+from macro.errors import listing
+from macro.network import MULTIPATH
+from macro.record import Record, relative_l1
+from macro.routes import EXIT
+from mesa_traffic.analysis.tables import SCALES, Records, stacked
+from mesa_traffic.plan import Plan
+
+# Widths, vehicle-hours and road counts that differ by less than these fractions count as equal.
+SAME_WIDTH, SAME_HOURS, SAME_COUNT = 0.05, 0.02, 0.05
+
+
+def whole_run_l1(records: Records, lane_metres: Floats) -> float:
+    """Σ|Ψ − ω| / Σω, with both sums over all cells and all recorded times."""
+    difference = mass = 0.0
+    for micro, macro in zip(records["micro"], records["macro"], strict=True):
+        difference += float(np.abs(micro.density - macro.density) @ lane_metres)
+        mass += float(macro.density @ lane_metres)
+    return relative_l1(np.array([mass + difference]), np.array([mass]), np.ones(1))
+
+
+def geh_below_5(records: Records) -> float | None:
+    """The share of hourly road flows on which the scales agree to GEH < 5.
+
+    Road-hours that carry less than one vehicle are left out, as they would agree for free.
+    """
+    micro, macro = (_hourly_flows(records[scale]) for scale in SCALES)
+    used = np.maximum(micro, macro) >= 1
+    if not used.any():
+        return None
+    geh = np.sqrt(2 * (micro - macro)[used] ** 2 / (micro + macro)[used])
+    return float((geh < 5).mean())
+
+
+def _hourly_flows(records: Sequence[Record]) -> Floats:
+    """Vehicles that left each road in each hour. A run of under an hour gives its mean rate."""
+    times, left = stacked(records, "time"), stacked(records, "left")
+    if times[-1] < 3600:
+        return left[-1:] * 3600 / (float(times[-1]) or math.inf)
+    place = np.interp(np.append(np.arange(0, times[-1], 3600), times[-1]), times, range(len(times)))
+    before = np.minimum(place.astype(int), len(times) - 2)
+    counts = left[before] + (place - before)[:, None] * (left[before + 1] - left[before])
+    return np.diff(counts, axis=0)
+
+
+def unequal_junctions(plan: Plan, records: Records) -> list[str]:
+    """The `multipath` nodes at which roads of unequal width merged or diverged with a queue.
+
+    There the two scales tend to different limits. The records of either scale will do.
+    """
+    layout, names = plan.layout, list(plan.network.nodes)
+    links, turns = layout.links, layout.movements[layout.movements.exit != EXIT]
+    node = links.target[turns.link]
+    widths = np.stack([links.width[turns.link], links.width[turns.exit]])
+    narrowest, widest = np.full(len(names), np.inf), np.zeros(len(names))
+    np.minimum.at(narrowest, node, widths.min(axis=0, initial=np.inf))
+    np.maximum.at(widest, node, widths.max(axis=0, initial=0))
+    queues = np.zeros(len(links))  # in metres
+    for record in (record for series in records.values() for record in series):
+        waiting = record.waiting[layout.routes.entry_roads] * plan.network.jam_spacing
+        queues = np.maximum(queues, np.append(record.queue_length, waiting))
+    queue = np.bincount(links.target, queues, len(names))
+    found = np.flatnonzero(
+        (layout.nodes.rule == MULTIPATH)
+        & (np.bincount(node, minlength=len(names)) > 1)
+        & (widest > (1 + SAME_WIDTH) * narrowest)
+        & (queue > 3 * max(plan.vehicle_length, plan.network.jam_spacing))
+    )
+    return [names[k] for k in found[np.argsort(-queue[found], kind="stable")]]
+
+
+def explain_disagreement(plan: Plan, records: Records) -> str | None:
+    """Say so if the scales differ because of the `multipath` rule at unequal roads."""
+    if len(records) < 2 or not (nodes := unequal_junctions(plan, records)):
+        return None
+    hours = [records[scale][-1].totals.vehicle_hours for scale in SCALES]
+    apart = abs(hours[0] - hours[1]) / (hours[1] or math.inf)
+    if apart > SAME_HOURS:
+        evidence = f"vehicle-hours differ by {apart:.1%}"
+    else:
+        inlets = np.isin(plan.network.links.target, [plan.network.nodes[node] for node in nodes])
+        micro, macro = (stacked(records[scale], "left")[:, inlets] for scale in SCALES)
+        passed = np.maximum(micro[-1], macro[-1])
+        chance = 2 * np.sqrt(plan.platoon * passed) + plan.platoon  # of turns drawn at random
+        if (np.abs(micro - macro) <= SAME_COUNT * passed + chance).all():
+            return None
+        evidence = "they pass different flows"
+    return (
+        f"The scales disagree ({evidence}). Congested roads of unequal width meet at "
+        f"{'nodes' if nodes[1:] else 'node'} {listing(nodes, 5)}, and under the multipath rule "
+        "vehicles and densities share such a junction differently, however small ℓ is. "
+        "--junction capacity is the rule under which they agree."
+    )

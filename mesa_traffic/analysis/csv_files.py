@@ -1,0 +1,73 @@
+"""Tables as CSV: exact, quick to write, and safe to open in a spreadsheet."""
+
+import re
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic_core import to_json
+
+_ROWS_AT_ONCE = 20_000
+# A spreadsheet would run these. Apostrophes already in front count, so that the mark can be undone.
+_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[-+=@])")
+# Signed numbers, and SUMO's reversed edges such as -12#0, are harmless and common as ids.
+_HARMLESS = re.compile(r"[-+]\d+(?:[.#]\d+)?")
+
+
+def write_csv(table: pd.DataFrame, file: Path) -> None:
+    """Write a table without its index."""
+    with file.open("wb") as stream:
+        stream.writelines(csv_chunks(table))
+
+
+def csv_chunks(table: pd.DataFrame) -> Iterator[bytes]:
+    """The UTF-8 of a table, piece by piece. Missing and infinite numbers are empty cells."""
+    yield b",".join(_cell(name) for name in table.columns) + b"\n"
+    columns = [_prepared(column) for _, column in table.items()]
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        cells = [_cells(column[start : start + _ROWS_AT_ONCE]) for column in columns]
+        yield b"\n".join(map(b",".join, zip(*cells, strict=True))) + b"\n"
+
+
+def read_csv(file: Path, text: Collection[str], whole: Collection[str] = ()) -> pd.DataFrame:
+    """Read what `write_csv` wrote. Columns that are neither `text` nor `whole` are floats."""
+    names = pd.read_csv(file, nrows=0).columns
+    kinds = {name: str if name in text else np.int64 if name in whole else float for name in names}
+    table = pd.read_csv(
+        file, dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip"
+    )
+    for name in names.intersection(text):
+        cells = table[name].dropna().unique()
+        if marked := {cell: cell[1:] for cell in cells if cell[0] == "'" and _is_formula(cell[1:])}:
+            table[name] = table[name].replace(marked)
+    return table
+
+
+def _prepared(column: pd.Series) -> np.ndarray:
+    """Numbers as they are, and anything else as the bytes of its cell."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu":
+        return np.asarray(column)
+    codes, values = pd.factorize(column)
+    cells: np.ndarray = np.array([*map(_cell, values), b""], dtype=object)[codes]
+    return cells
+
+
+def _cells(values: np.ndarray) -> list[bytes]:
+    if values.dtype == object:
+        return list(values)
+    # pydantic prints the shortest digits that read back exactly, ten times faster than repr.
+    return to_json(values.tolist(), inf_nan_mode="null")[1:-1].replace(b"null", b"").split(b",")
+
+
+def _cell(value: object) -> bytes:
+    text = str(value)
+    if isinstance(value, str) and _is_formula(text):
+        text = f"'{text}"
+    if re.search(r'[",;\t\r\n]', text):
+        text = '"' + text.replace('"', '""') + '"'
+    return text.encode()
+
+
+def _is_formula(text: str) -> bool:
+    return bool(_FORMULA.match(text)) and not _HARMLESS.fullmatch(text)

@@ -1,0 +1,140 @@
+"""What a run leaves behind."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from macro.errors import InputError
+from macro.grid import Grid
+from macro.record import Record
+from mesa_traffic.analysis import storage, tables
+from mesa_traffic.analysis.folder import writing
+from mesa_traffic.analysis.od import od_table
+from mesa_traffic.analysis.summary import summarise
+from mesa_traffic.micro.model import TrafficModel
+from mesa_traffic.micro.trips import COLUMNS, trips
+from mesa_traffic.plan import Plan
+from mesa_traffic.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """A model's run so far, as a summary and tables. The model may go on without changing it."""
+
+    def __init__(self, model: TrafficModel) -> None:
+        if not isinstance(model, TrafficModel):
+            raise InputError(
+                f"Result takes a TrafficModel, not {type(model).__name__}. "
+                "Use run(source) to simulate, or Result.load(folder) to read results."
+            )
+        self.scenario: Scenario = model.scenario
+        self._plan, self._grid = model._plan, model._plan.grid
+        # An interrupt may have come between the two scales, or within a step of one.
+        count = min(map(len, model._records.values()))
+        self._records: dict[str, list[Record]] = {s: r[:count] for s, r in model._records.items()}
+        self._gridlocks, self._finished = model.gridlocks, not model.running
+        kept = model.datacollector.tables["trajectories"]
+        self._traffic = kept["traffic"][:count]
+        self._trips, self._inflows = _trips_until(model, self._records.get("micro"))
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The settings, each scale's totals, their agreement and the warnings."""
+        return summarise(self._plan, self._records, self._gridlocks, self._finished)
+
+    @cached_property
+    def density(self) -> pd.DataFrame:
+        """Ψ (`micro`) and ω (`macro`) in every cell at every recorded time."""
+        return tables.density_table(self.scenario.network, self._grid, self._records)
+
+    @cached_property
+    def roads(self) -> pd.DataFrame:
+        """Counts, flow, speed, delay and queue for every scale, road and interval."""
+        return tables.road_table(self.scenario.network, self._records)
+
+    @property
+    def trips(self) -> pd.DataFrame:
+        """A row for each agent."""
+        return self._trips
+
+    @cached_property
+    def od(self) -> pd.DataFrame:
+        """Mean travel times at both scales for each origin and destination."""
+        travel_times = self._trips["travel_time"].to_numpy()
+        return od_table(self._plan, self._records, self._inflows, travel_times)
+
+    @cached_property
+    def trajectories(self) -> pd.DataFrame | None:
+        """Every agent at every recorded time. None unless run with `trajectories=True`."""
+        if not self._traffic:
+            return None
+        times = self._times[: len(self._traffic)].tolist()
+        return tables.trajectory_table(self.scenario.network, times, self._traffic)
+
+    def plot(self, time: float | None = None) -> "Figure":
+        """Ψ over ω road by road, or a map for each scale if there are many roads.
+
+        It shows the record nearest to `time`: by default the last, or the busiest if the run
+        ends empty.
+        """
+        from mesa_traffic.plots.overview import overview
+
+        return overview(self, time)
+
+    def save(
+        self, folder: str | os.PathLike[str], *, parquet: bool = False, geojson: bool = False
+    ) -> Path:
+        """Write all files or none, in place of an earlier result but of no other file.
+
+        `parquet` writes the tables as Parquet instead of CSV. `geojson` adds the roads for GIS.
+        """
+        with writing(folder) as stage:
+            storage.write(self, stage, parquet, geojson)
+        return Path(folder)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Self:
+        """Read a saved result, with the scenario that made it."""
+        result = cls.__new__(cls)
+        vars(result).update(storage.read(folder))
+        return result
+
+    # A loaded result works these two out when they are first needed.
+    @cached_property
+    def _plan(self) -> Plan:
+        return Plan(self.scenario.replace(cell_length=self._grid.cell_length))
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self.scenario.network, self.summary["settings"]["cell_length"])
+
+    @cached_property
+    def _times(self) -> Any:
+        return tables.stacked(next(iter(self._records.values())), "time")
+
+    def __repr__(self) -> str:
+        return f"<Result {self.scenario.name!r}: {' and '.join(self._records)} to {self._times[-1]:g} s>"
+
+
+def _trips_until(model: TrafficModel, records: list[Record] | None) -> tuple[pd.DataFrame, Any]:
+    """The trips as they stood at the last of the records, and each one's inflow."""
+    text = tables.labels([], []).dtype
+    kinds = dict.fromkeys(COLUMNS, float) | {
+        "vehicle": np.int64,
+        "origin": text,
+        "destination": text,
+    }
+    if records is None:
+        return pd.DataFrame(columns=list(COLUMNS)).astype(kinds), np.zeros(0, np.int64)
+    scheduler, last = model._scheduler, records[-1]
+    table = trips(scheduler).astype(kinds)
+    if scheduler.fleet.clock.time[0] > last.time + 1e-6 * scheduler.plan.dt:
+        table = table.iloc[: round(last.totals.asked / scheduler.plan.platoon)].copy()
+        table.loc[~(table["arrival"] <= last.time), ["arrival", "distance", "travel_time"]] = np.nan
+    return table, scheduler.roster.inflow[: len(table)].astype(np.int64)

@@ -1,0 +1,152 @@
+"""The files of a result, in format 1."""
+
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from macro.errors import InputError
+from macro.record import Record, Totals
+from mesa_traffic.analysis.csv_files import read_csv, write_csv
+from mesa_traffic.analysis.folder import SUMMARY, saved_files
+from mesa_traffic.analysis.summary import FORMAT
+from mesa_traffic.analysis.tables import SCALES, stacked
+from mesa_traffic.loading import load
+from mesa_traffic.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from mesa_traffic.analysis.result import Result
+
+# Not scenario.toml, which is what users call their own file.
+SCENARIO, COUNTS, GEOJSON = "scenario-used.toml", "counts.npz", "roads.geojson"
+TABLES = ("density", "roads", "trips", "od", "trajectories")
+_TEXT, _WHOLE = ("road", "scale", "origin", "destination"), ("cell", "vehicle")
+_COUNTED = [field.name for field in fields(Record) if field.name not in ("totals", "density")]
+
+
+def file_names(scenario: Scenario, parquet: bool, geojson: bool) -> list[str]:
+    """The files that a result of this scenario is saved as. Refuses what could not be written."""
+    if parquet:
+        _need_pyarrow()
+    if geojson and not (scenario.nodes or any(road.geometry for road in scenario.roads)):
+        raise InputError(
+            f"{scenario.name} has no coordinates, which GeoJSON needs. Add them under [nodes], "
+            "or put the network's node file beside it."
+        )
+    tables = TABLES if scenario.trajectories and scenario.scale != "macro" else TABLES[:-1]
+    names = [f"{name}.{'parquet' if parquet else 'csv'}" for name in tables]
+    return [*names, SCENARIO, COUNTS, SUMMARY, *([GEOJSON] if geojson else [])]
+
+
+def write(result: "Result", folder: Path, parquet: bool = False, geojson: bool = False) -> None:
+    """Write a result's files into an empty folder."""
+    arrays: dict[str, Any] = {}
+    for file in (folder / name for name in file_names(result.scenario, parquet, geojson)):
+        if file.suffix in (".csv", ".parquet"):
+            table = getattr(result, file.stem)
+            arrays[f"{file.stem}_shape"] = table.shape
+            if parquet:
+                table.to_parquet(file, index=False)
+            else:
+                write_csv(table, file)
+    for scale, records in result._records.items():
+        arrays |= {f"{scale}_{name}": stacked(records, name) for name in _COUNTED}
+        # Without the wall time, so that the same run gives the same bytes.
+        arrays[f"{scale}_totals"] = [record.totals._replace(seconds=0.0) for record in records]
+    np.savez(folder / COUNTS, **arrays)
+    (folder / SCENARIO).write_bytes(result.scenario.to_toml().encode())
+    if geojson:
+        from mesa_traffic.analysis.geojson import road_features
+
+        features = road_features(result.scenario, result._records)
+        (folder / GEOJSON).write_bytes(json.dumps(features, allow_nan=False).encode() + b"\n")
+    (folder / SUMMARY).write_bytes(json.dumps(result.summary, indent=2).encode() + b"\n")
+
+
+def read(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """The attributes of the result in a folder."""
+    path = Path(folder).expanduser()
+    if not os.path.isdir(path):  # noqa: PTH112 (never raises)
+        raise InputError(f"{folder}: there is no such folder. Give the one that `run` wrote.")
+    files = saved_files(path) or {file.name: file for file in path.iterdir()}
+
+    def find(*names: str) -> Path:
+        for name in names:
+            if name in files and files[name].is_file():
+                return files[name]
+        raise InputError(f"{folder} holds no complete result: {names[0]} is missing. Run it again.")
+
+    with _reading(find(SUMMARY)) as file:
+        summary = json.loads(file.read_bytes())
+        if summary["format"] != FORMAT:
+            raise InputError(
+                f"{file} has format {summary['format']!r}, and this version of mesa-traffic reads "
+                f"format {FORMAT}. Upgrade mesa-traffic."
+            )
+        scales = [scale for scale in SCALES if summary[scale]]
+    with _reading(find(COUNTS)) as file, file.open("rb") as stream:
+        arrays = dict(np.load(stream, allow_pickle=False))
+    found: dict[str, Any] = {"trajectories": None}
+    for name in (name for name in TABLES if f"{name}_shape" in arrays):
+        with _reading(find(f"{name}.csv", f"{name}.parquet")) as file:
+            found[name] = _read_table(file, tuple(arrays[f"{name}_shape"].tolist()))
+    with _reading(find(COUNTS)):
+        found["_records"] = {s: _records(arrays, s, found["density"][s]) for s in scales}
+        found["_trips"] = found.pop("trips")
+    return found | {"summary": summary, "scenario": load(find(SCENARIO))}
+
+
+def _read_table(file: Path, shape: tuple[int, ...]) -> pd.DataFrame:
+    if file.suffix == ".parquet":
+        _need_pyarrow()
+        table = pd.read_parquet(file)
+    else:
+        with file.open("rb") as stream:
+            stream.seek(-1, os.SEEK_END)
+            if stream.read() != b"\n":
+                raise ValueError("its last line is cut short")
+        table = read_csv(file, _TEXT, _WHOLE)
+    if table.shape != shape:
+        raise ValueError(f"it has {table.shape} rows and columns, and was saved with {shape}")
+    return table
+
+
+def _records(arrays: dict[str, Any], scale: str, density: pd.Series) -> list[Record]:
+    totals = arrays[f"{scale}_totals"].tolist()
+    densities = density.to_numpy(copy=True).reshape(len(totals), -1)
+    return [
+        Record(
+            totals=Totals(*row),
+            density=densities[k],
+            **{name: arrays[f"{scale}_{name}"][k] for name in _COUNTED},
+        )
+        for k, row in enumerate(totals)
+    ]
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[Path]:
+    try:
+        yield file
+    except InputError:
+        raise
+    except (
+        OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError, zipfile.BadZipFile
+    ) as error:  # fmt: skip
+        raise InputError(
+            f"{file} is damaged, or has been changed since it was saved ({error}). "
+            "Restore it, or run the scenario again."
+        ) from None
+
+
+def _need_pyarrow() -> None:
+    if find_spec("pyarrow") is None:
+        raise InputError('Parquet needs pyarrow. In a clone, run: pip install ".[parquet]"')

@@ -1,0 +1,124 @@
+"""The tables that come from records alone, and so are the same for either scale."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from macro.arrays import Floats
+from macro.grid import Grid
+from macro.network import Network
+from macro.record import Record
+
+SCALES = ("micro", "macro")
+# A density never quite drains. Below this many vehicles a road counts as empty.
+TRACE = 1e-6
+
+Records: TypeAlias = Mapping[str, Sequence[Record]]  # by scale, from time 0
+
+
+def stacked(records: Sequence[Record], name: str) -> Floats:
+    """One field of every record, with time as the first axis."""
+    return np.array([getattr(record, name) for record in records], dtype=float)
+
+
+def increments(records: Sequence[Record], name: str) -> Floats:
+    """What a running count gained in each interval, without the negatives of rounding."""
+    gained: Floats = np.maximum(np.diff(stacked(records, name), axis=0), 0.0)
+    return gained
+
+
+def labels(names: Sequence[str | None], numbers: Any) -> pd.Series:
+    """A text column that holds `names[number]` for each number."""
+    return pd.Series(names, dtype=pd.Series([""]).dtype).take(numbers).reset_index(drop=True)
+
+
+def density_table(network: Network, grid: Grid, records: Records) -> pd.DataFrame:
+    """Ψ and ω in every cell at every recorded time."""
+    times = stacked(next(iter(records.values())), "time")
+    columns = {
+        "time": np.repeat(times, len(grid)),
+        "road": labels(list(network.index), np.tile(grid.road, len(times))),
+        "cell": np.tile(grid.cell, len(times)).astype(np.int64),
+        "x": np.tile(grid.x, len(times)),
+    }
+    for scale in SCALES:
+        columns[scale] = stacked(records[scale], "density").ravel() if scale in records else np.nan
+    return pd.DataFrame(columns, copy=False)
+
+
+def mean_speeds(records: Sequence[Record]) -> Floats:
+    """Distance driven over time spent, by interval and road. NaN where a road was empty."""
+    seconds = increments(records, "vehicle_seconds")
+    used = seconds > TRACE * np.diff(stacked(records, "time"))[:, None]
+    speeds: Floats = increments(records, "vehicle_metres") / np.where(used, seconds, np.nan)
+    return speeds
+
+
+def road_table(network: Network, records: Records) -> pd.DataFrame:
+    """Edie's measures for every scale, road and interval."""
+    measured = [_edie(network, series) for series in records.values()]
+    times = stacked(next(iter(records.values())), "time")
+    roads, intervals = len(network.roads), len(times) - 1
+    numbers = np.repeat(np.arange(roads), intervals)
+    columns = {
+        "scale": labels(list(records), np.repeat(np.arange(len(records)), len(numbers))),
+        "road": labels(list(network.index), np.tile(numbers, len(records))),
+        "start": np.tile(times[:-1], roads * len(records)),
+        "end": np.tile(times[1:], roads * len(records)),
+    }
+    for name in measured[0]:
+        columns[name] = np.concatenate([values[name].T.ravel() for values in measured])
+    return pd.DataFrame(columns, copy=False)
+
+
+def _edie(network: Network, records: Sequence[Record]) -> dict[str, Floats]:
+    links = network.links
+    # A connector has no length, and so neither a density, a speed nor a queue.
+    street = np.array([not road.connector for road in network.roads])
+    area = np.diff(stacked(records, "time"))[:, None] * links.length
+    vehicles_per_metre = increments(records, "vehicle_seconds") / area
+    speed = mean_speeds(records)
+    travel_time = links.length / np.where(speed > TRACE * links.speed, speed, np.nan)
+    return {
+        "entered": increments(records, "entered"),
+        "left": increments(records, "left"),
+        "density": np.where(street, vehicles_per_metre * network.jam_spacing / links.lanes, np.nan),
+        "flow": 3600 * increments(records, "vehicle_metres") / area,
+        "speed": np.where(street, speed, np.nan),
+        "travel_time": travel_time,
+        "delay": np.maximum(travel_time - links.length / links.speed, 0.0),
+        "queue_length": np.where(street, stacked(records, "queue_length")[1:], np.nan),
+    }
+
+
+def road_totals(network: Network, records: Sequence[Record]) -> dict[str, Floats]:
+    """Each road over the whole run. `waiting_hours` were spent at origins, waiting to enter it."""
+    last, times = records[-1], stacked(records, "time")
+    seconds = np.where(last.vehicle_seconds > TRACE * last.time, last.vehicle_seconds, np.nan)
+    lost = last.vehicle_seconds - last.vehicle_metres / network.links.speed
+    return {
+        "vehicles": last.left,
+        "vehicle_hours": last.vehicle_seconds / 3600,
+        "speed": last.vehicle_metres / seconds,
+        "delay_hours": np.maximum(lost, 0.0) / 3600,
+        "waiting_hours": np.asarray(np.trapezoid(stacked(records, "waiting"), times, axis=0))
+        / 3600,
+        "longest_queue": stacked(records, "queue_length").max(axis=0),
+    }
+
+
+def trajectory_table(
+    network: Network, times: Sequence[float], traffic: Sequence[Any]
+) -> pd.DataFrame:
+    """Every agent on a road at each of the times."""
+    vehicle, road, position, speed = (np.concatenate(part) for part in zip(*traffic, strict=True))
+    columns = {
+        "time": np.repeat(np.array(times, float), [len(now.vehicle) for now in traffic]),
+        "vehicle": vehicle,
+        "road": labels(list(network.index), road),
+        "position": position,
+        "speed": speed,
+    }
+    return pd.DataFrame(columns, copy=False)

@@ -1,0 +1,81 @@
+"""The summary of a run, for the terminal."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mesa_traffic.cli.console import printable, table
+
+_ENDINGS = {
+    "duration": "",
+    "arrived": ", until all had arrived",
+    "gridlock": ", with GRIDLOCK",
+    "stuck": ", until nothing moved",
+    "record_limit": ", until no more records fitted in memory",
+    "interrupted": " and interrupted: the results are PARTIAL",
+}
+_TOTALS = {
+    "asked": "vehicles asked",
+    "waiting": "  waiting to enter",
+    "on_road": "  on the road",
+    "arrived": "  arrived",
+    "vehicle_hours": "vehicle-hours",
+    "vehicle_km": "vehicle-km",
+}
+
+
+def report(summary: dict[str, Any], folder: Path, plots: Sequence[str]) -> str:
+    """Totals, agreement and bottlenecks, and where the files are."""
+    settings = summary["settings"]
+    heading = (
+        f"{printable(settings['name'])}: {summary['time']:,.7g} s simulated"
+        f"{_ENDINGS[summary['ended']]}\n  {settings['law']} law, {settings['junction']} junctions, "
+        f"ℓ = {settings['vehicle_length']:g} m, cells of {settings['cell_length']:g} m"
+    )
+    files = [("Results", folder), *(("Plot", folder / name) for name in plots)]
+    parts = (
+        heading,
+        _totals(summary),
+        _agreement(summary),
+        _bottlenecks(summary["bottlenecks"]),
+        "\n".join(f"{kind + ':':9}{printable(path)}" for kind, path in files),
+    )
+    return "\n\n".join(filter(None, parts))
+
+
+def _totals(summary: dict[str, Any]) -> str:
+    scales = [scale for scale in ("micro", "macro") if summary[scale]]
+    rows = [["", *scales, ""]]
+    for key, label in _TOTALS.items():
+        values = [summary[scale][key] for scale in scales]
+        compared = key.startswith("vehicle") and len(values) == 2 and values[1]
+        change = f"{values[0] / values[1] - 1:+z.1%}" if compared else ""
+        rows.append([label, *(f"{value:z,.1f}" for value in values), change])
+    rows.append(["computing time", *(f"{summary[s]['seconds']:.2f} s" for s in scales), ""])
+    lost = [f"{n:,.1f} {k}" for k in ("intrazonal", "unreachable") if (n := summary[f"{k}_trips"])]
+    return table(rows) + (f"\n  Not simulated: {' and '.join(lost)} trips." if lost else "")
+
+
+def _agreement(summary: dict[str, Any]) -> str:
+    if summary["relative_l1"] is None:
+        return ""
+    rows = [["relative L1 of the densities, whole run", f"{summary['whole_run_l1']:.4f}"]]
+    if summary["ended"] != "arrived":
+        rows.insert(
+            0, ["relative L1 of the densities, at the end", f"{summary['relative_l1']:.4f}"]
+        )
+    if summary["geh_below_5"] is not None:
+        rows.append(["hourly road flows with GEH < 5", f"{summary['geh_below_5']:.1%}"])
+    return f"Agreement of the scales\n{table(rows)}"
+
+
+def _bottlenecks(roads: list[dict[str, Any]]) -> str:
+    if not roads:
+        return "No bottlenecks: no road had a queue."
+    rows = [["road", "from", "to", "delay", "wait to enter", "longest queue"]]
+    for road in roads:
+        hours = (f"{road[key]:,.1f} veh·h" for key in ("delay_hours", "waiting_hours"))
+        rows.append(
+            [road["road"], road["from"], road["to"], *hours, f"{road['longest_queue']:,.0f} m"]
+        )
+    return f"Worst bottlenecks ({roads[0]['scale']})\n{table(rows, left=3)}"

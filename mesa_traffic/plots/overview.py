@@ -1,0 +1,45 @@
+"""The plots that suit a run. Importing this does not load matplotlib."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mesa_traffic.analysis.result import Result
+
+MOST_PROFILES = 9  # roads
+
+
+def overview(result: "Result", time: float | None = None) -> "Figure":
+    """The two scales at one time: road by road, or as maps if there are too many roads."""
+    from mesa_traffic.plots import maps, profiles
+
+    few = len(result.scenario.roads) <= MOST_PROFILES
+    return profiles.profiles(result, time) if few else maps.density_maps(result, time)
+
+
+def _totals(result: "Result") -> "Figure | None":
+    from mesa_traffic.plots.totals import totals
+
+    return totals(result) if result.scenario.demand else None
+
+
+# What `run` draws. A function gives None where its plot does not suit the scenario.
+PLOTS: dict[str, Callable[["Result"], "Figure | None"]] = {
+    "comparison.png": overview,
+    "totals.png": _totals,
+}
+
+
+def save_plots(result: "Result", folder: Path) -> list[str]:
+    """Draw the plots that suit a result into a folder, and give their names."""
+    from mesa_traffic.plots.style import save_figure
+
+    names = []
+    for name, draw in PLOTS.items():
+        if (figure := draw(result)) is not None:
+            save_figure(figure, folder / name)
+            names.append(name)
+    return names

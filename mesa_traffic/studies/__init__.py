@@ -1,0 +1,1 @@
+"""Whole jobs: one run, or many of them."""
