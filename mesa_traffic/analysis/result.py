@@ -119,7 +119,8 @@ class Result:
         return tables.stacked(next(iter(self._records.values())), "time")
 
     def __repr__(self) -> str:
-        return f"<Result {self.scenario.name!r}: {' and '.join(self._records)} to {self._times[-1]:g} s>"
+        scales = " and ".join(self._records)
+        return f"<Result {self.scenario.name!r}: {scales} to {self._times[-1]:g} s>"
 
 
 def _trips_until(model: TrafficModel, records: list[Record] | None) -> tuple[pd.DataFrame, Any]:

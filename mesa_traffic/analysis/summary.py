@@ -104,7 +104,9 @@ def _bottlenecks(plan: Plan, records: Records) -> list[dict[str, Any]]:
     totals = road_totals(plan.network, records[scale])
     lost = totals["delay_hours"] + totals["waiting_hours"]
     # Slow but flowing traffic is no bottleneck, and nor is one agent that waits for a gap.
-    queued = totals["longest_queue"] > 2 * max(plan.vehicle_length, plan.network.jam_spacing)
+    spacing = max(plan.vehicle_length, plan.network.jam_spacing)
+    notable = np.clip(0.01 * plan.network.links.length, 2 * spacing, 20 * spacing)
+    queued = totals["longest_queue"] > notable
     held = totals["waiting_hours"] > 0.1 * totals["vehicle_hours"]
     lost = np.where((queued | held) & (lost > 0.01 * totals["vehicle_hours"] + 1e-4), lost, 0.0)
     return [

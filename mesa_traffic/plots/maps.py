@@ -1,0 +1,70 @@
+"""The network, coloured by what is on it."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from macro.arrays import Floats
+from macro.grid import Grid
+from mesa_traffic.analysis.result import Result
+from mesa_traffic.plots.geometry import Geometry
+from mesa_traffic.plots.instant import instant
+from mesa_traffic.plots.style import DENSITY_COLOURS, DENSITY_LABEL, LABELS, new_figure
+
+_PANEL = 5.6  # inches
+
+
+def density_maps(result: Result, time: float | None = None) -> Figure:
+    """A map for each scale, on one colour scale."""
+    number, title = instant(result, time)
+    geometry, grid, records = Geometry(result.scenario), result._grid, result._records
+    street = np.array([not road.connector for road in result.scenario.roads])[grid.road]
+    now = {scale: np.where(street, r[number].density, np.nan) for scale, r in records.items()}
+    # Light traffic would be one pale colour on a scale up to jam density.
+    busiest = float(np.max(now.get("macro", now.get("micro", 0.0)), where=street, initial=0))
+    top = next((top for top in (0.05, 0.1, 0.2, 0.5) if 1.2 * busiest <= top), 1.0)
+    left, bottom, right, high = geometry.bounds
+    shape = np.clip((high - bottom) / ((right - left) or 1.0), 0.4, 1.3)
+    figure = new_figure(_PANEL * len(now) + 1.2, _PANEL * shape + 0.9)
+    for place, (scale, density) in enumerate(now.items()):
+        ax = figure.add_subplot(1, len(now), place + 1)
+        lines = draw_cells(ax, geometry, grid, density, clim=(0, top))
+        ax.set_title(LABELS[scale], fontsize=11)
+    extend = "max" if top < 1 else "neither"
+    figure.colorbar(lines, ax=figure.axes, label=DENSITY_LABEL, shrink=0.75, extend=extend)
+    figure.suptitle(title)
+    return figure
+
+
+def draw_cells(
+    ax: Axes, geometry: Geometry, grid: Grid, values: Floats, **style: Any
+) -> LineCollection:
+    """Colour each cell by its value. `style` is for `LineCollection`; NaN is a thin grey line."""
+    pieces, cells = geometry.segments(grid)
+    return _draw(ax, geometry, pieces, values[cells], style)
+
+
+def draw_roads(ax: Axes, geometry: Geometry, values: Floats, **style: Any) -> LineCollection:
+    """Colour each whole road by its value."""
+    return _draw(ax, geometry, geometry.lines, values, style)
+
+
+def _draw(
+    ax: Axes, geometry: Geometry, pieces: Any, values: Floats, style: dict[str, Any]
+) -> LineCollection:
+    left, bottom, right, top = geometry.bounds
+    extent = max(right - left, top - bottom) or 1.0
+    width = float(np.clip(0.8 * 72 * _PANEL * geometry.gap / extent, 1.1, 5.0))
+    ax.add_collection(LineCollection(geometry.lines, colors="#B9BDC4", linewidths=0.5, zorder=1))
+    # The largest values are drawn last, so that no queue hides under an empty road.
+    order = np.argsort(np.abs(values), kind="stable")
+    style = {"cmap": DENSITY_COLOURS, "linewidths": width, "capstyle": "round"} | style
+    lines = LineCollection([pieces[k] for k in order], array=values[order], zorder=2, **style)
+    ax.add_collection(lines)
+    margin = 0.03 * extent
+    ax.set(xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin), aspect=1)
+    ax.set_axis_off()
+    return lines
