@@ -24,7 +24,7 @@ def load(source: Any, **settings: Any) -> Scenario:
 
     `settings` are those of `Scenario.replace`, where None means "not given", and:
 
-    - `demand`: a file, or a list of demand tables, in place of the source's own demand;
+    - `demand`: a file, a DataFrame or a list of demand tables, in place of the source's own demand;
     - `random_trips`: that many trips between connected places, drawn with the scenario's seed;
     - `length_unit`, `time_unit`, `speed_unit`: the units of a network file.
     """
@@ -128,10 +128,14 @@ def _assemble(
         demand = [on_disk(settings.pop("demand"))]
         if not demand[0].is_file():
             raise InputError(f"{given}: there is no such file. {missing(demand[0])}".strip())
+    elif hasattr(given, "to_csv"):
+        demand = [File.upload("demand", settings.pop("demand").to_csv().encode())]
+    # A demand file's factor yields to a setting, and to the scenario that names that file.
+    has_factor = "demand_factor" in settings or ("demand_factor" in own and not new_demand)
     if draft is None:
         with _naming(source):
             if not (demand or new_demand):
-                return Scenario(**override(own, settings))
+                return _counted(Scenario(**override(own, settings)))
             early = {k: v for k, v in settings.items() if not k.startswith("demand.")}
             draft = _redraft(Scenario(**override(own | {"demand": ()}, early)))
         own = {key: own[key] for key in ("demand",) if key in own}
@@ -143,11 +147,13 @@ def _assemble(
         _merge_roads(draft, own.get("roads", []))
     if demand:
         formats.read_demand(demand, draft)
+    if draft.demand_factor is not None and not has_factor:
+        settings["demand_factor"] = draft.demand_factor
     with _naming(source, draft):
         scenario = Scenario(**override(_merged(draft.data(), own), settings))
         if trips is not None:
             scenario = _with_random_trips(scenario, draft, trips)
-    return _counted(scenario) if draft.format else scenario
+    return _counted(scenario)
 
 
 def _redraft(scenario: Scenario) -> Draft:
@@ -207,7 +213,9 @@ def _with_random_trips(scenario: Scenario, draft: Draft, total: Any) -> Scenario
 
 
 def _counted(scenario: Scenario) -> Scenario:
-    """Add the totals of the demand to the counts, without validating everything again."""
+    """Put the totals of the demand in an imported network's counts, without validating again."""
+    if not scenario.provenance.format:
+        return scenario
     within = (d for d in scenario.demand if d.source and d.source == d.target and not d.path)
     totals = {
         "trips": sum(flow.volume for flow in scenario.demand),

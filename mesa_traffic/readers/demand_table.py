@@ -4,7 +4,7 @@ from macro.errors import listing
 from mesa_traffic.readers.draft import Draft, Entry
 from mesa_traffic.readers.files import File
 from mesa_traffic.readers.scenario_file import read_scenario
-from mesa_traffic.readers.tables import Row, Table, find_header, first_rows
+from mesa_traffic.readers.tables import TOTALS, Row, Table, find_header, first_rows
 from mesa_traffic.readers.values import clean_id, finite
 
 _COLUMNS = {
@@ -19,14 +19,16 @@ _COLUMNS = {
     "trips": "volume total demand count vehicles",
     "start": "start_time begin",
     "end": "end_time",
+    "demand_factor": "",
 }
-_TOTALS = ("total", "totals", "sum", "all", "grand total")
+_TOTALS = (*TOTALS, "all")  # as pandas calls its margins
 _PER_HOUR = ("veh/h", "veh/hr", "vph", "vehicles/hour", "vehicles/h", "per hour", "/h", "1/h")
 
 
 def read_toml(file: File, draft: Draft) -> None:
     """Add the demand of a scenario file, or of a file that holds nothing else."""
-    entries = read_scenario(file).get("demand")
+    data = read_scenario(file)
+    entries, draft.demand_factor = data.get("demand"), data.get("demand_factor")
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise file.error("it has no demand. Write each flow under [[demand]].")
     for entry in entries:
@@ -36,9 +38,11 @@ def read_toml(file: File, draft: Draft) -> None:
 
 def read_table(file: File, draft: Draft) -> None:
     """Add the demand of a table: a row for each flow, or a row for each origin."""
-    found = find_header(file, _COLUMNS)[3]
+    _, line, _, found = find_header(file, _COLUMNS)
     starts, amounts = found & {"from", "from_road", "path"}, found & {"flow", "trips"}
-    table = None if starts and amounts and "to" in found else _matrix(file, draft, found)
+    table = None
+    if not (starts and amounts and "to" in found):
+        table = _matrix(file, draft, line if len(found) > 1 else None)
     if table is None:
         table = Table.read(file, _COLUMNS, (min(starts or {"from"}), min(amounts or {"trips"})))
         if unknown := table.unknown(_COLUMNS):
@@ -49,12 +53,16 @@ def read_table(file: File, draft: Draft) -> None:
         if (unit := table.units.get("flow")) and unit.lower() not in _PER_HOUR:
             raise file.error(f"flow must be in veh/h, not {unit!r}", table.line)
         for row in table.rows:
+            factor = row.number("demand_factor")
+            if row is not table.rows[0] and factor != draft.demand_factor:
+                raise row.error("demand_factor must be the same in every row")
+            draft.demand_factor = factor
             entry = _entry(row, draft)
             if entry.get("flow") or entry.get("trips"):
                 draft.add_demand(entry, file, row.line)
     if not table.rows:
         raise file.error("the table has no rows below its header")
-    draft.assumed += table.notes()
+    draft.assumed += table.notes.values()
     if not table.index.keys() & {"start", "end"}:
         draft.read.append(f"{file.name} has no times: its trips are spread over the first hour.")
 
@@ -64,7 +72,7 @@ def _entry(row: Row, draft: Draft) -> Entry:
     if entry["flow"] is None and row.table.units.get("trips", "").lower() in _PER_HOUR:
         entry = {"flow": entry["trips"]}
     if all(value is None for value in entry.values()):
-        raise row.error("the number of trips or the flow is empty. Fill it in, or remove the row.")
+        raise row.error("trips or flow has no number. Fill it in, or remove the row.")
     entry |= {key: row.measure(key, "time", None) for key in ("start", "end")}
     for key in ("from", "to"):
         known = row.raw(key) in draft.declared or row.text(key) or key == "from"
@@ -76,14 +84,17 @@ def _entry(row: Row, draft: Draft) -> Entry:
     return {key: value for key, value in entry.items() if value is not None}
 
 
-def _matrix(file: File, draft: Draft, found: set[str]) -> Table | None:
-    """Read origins down and destinations across, if some row is a header of nodes."""
+def _matrix(file: File, draft: Draft, named: int | None) -> Table | None:
+    """Read origins down and destinations across, if some row is a header of nodes.
+
+    `named` is the line of a row that may be the header of the long form instead.
+    """
     places = {clean_id(node) for node in (*draft.on_roads(), *draft.declared, *draft.zones)}
     for delimiter, line, header in first_rows(file):
         targets = [cell for cell in header[1:] if cell and cell.lower() not in _TOTALS]
         known = sum(clean_id(cell) in places for cell in targets)
         if known and clean_id(header[0]) not in places and finite(header[0]) is None:
-            if len(found) > 1 and known < len(targets):
+            if named and (line > named or known < len(targets)):
                 continue
             table = Table(file, delimiter, line, header)
             _add_cells(table, draft, places)

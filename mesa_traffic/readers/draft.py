@@ -31,6 +31,7 @@ class Draft:
     settings: Entry = field(default_factory=lambda: {"law": "triangular"})
     roads: dict[str, Entry] = field(default_factory=dict)
     demand: list[Entry] = field(default_factory=list)
+    demand_factor: float | None = None  # if the demand file states one
     signals: list[Entry] = field(default_factory=list)
     nodes: dict[str, Point] = field(default_factory=dict)
     declared: set[str] = field(default_factory=set)  # nodes, with or without roads

@@ -20,6 +20,7 @@ from typing import IO, Any
 from macro.errors import InputError, suggestion
 
 MAX_BYTES = 500_000_000
+MAX_LINES = 20_000_000
 _CHUNK = 1 << 24
 _PACKED = (".gz", ".bz2", ".xz")
 _OPENERS: dict[bytes, Callable[..., Any]] = {
@@ -51,9 +52,9 @@ class File:
         """A file that has no neighbours."""
         name = re.split(r"[/\\]", name.replace("\0", ""))[-1].strip(". ")[-200:] or "upload"
         _check_size(name, len(content))
-        archive = zipfile.ZipFile(io.BytesIO(), "w")
-        archive.writestr(name, content)
-        return cls(PurePosixPath(name), archive)
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+            archive.writestr(name, content)
+        return cls(PurePosixPath(name), zipfile.ZipFile(buffer))
 
     @property
     def name(self) -> str:
@@ -155,6 +156,8 @@ class File:
         text = _decode(self.read())
         if "\0" in text:
             raise self.error("this is not a text file, or it is damaged. Export it again.")
+        if text.count("\n") > MAX_LINES:
+            raise self.error(f"too long. The limit is {MAX_LINES:,} lines. Cut out a smaller area.")
         return text
 
     @cached_property

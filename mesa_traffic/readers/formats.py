@@ -135,7 +135,7 @@ def read_demand(files: list[File], draft: Draft) -> None:
             from mesa_traffic.readers.tntp import read_trips
 
             read_trips(file, draft)
-        elif kind in ("routes", "xml"):
+        elif kind in ("routes", "xml") or file.plain_name.endswith(".xml"):
             routes.append(file)
         elif kind in ("table", "toml"):
             from mesa_traffic.readers import demand_table

@@ -6,15 +6,17 @@ from itertools import pairwise
 from statistics import median
 
 from macro.errors import listing
+from macro.network import MAX_ROADS
 from mesa_traffic.readers.draft import CONNECTOR, Draft, Entry, oriented
 from mesa_traffic.readers.files import File
 from mesa_traffic.readers.road_table import read_nodes
-from mesa_traffic.readers.tables import Row, Table
+from mesa_traffic.readers.tables import MAX_ROWS, Row, Table
 from mesa_traffic.readers.values import (
     LONLAT,
     Units,
     clean_id,
     count,
+    crs_named,
     distance,
     line_points,
     unit_named,
@@ -49,10 +51,11 @@ def read_network(file: File, units: Units) -> Draft:
         if kind != "link" and (found := file.beside(rf"{kind}\.csv"))
     }
     rows = defaultdict(list, {kind: table.rows for kind, table in tables.items()})
-    config = rows["config"][0] if rows["config"] else None
+    config = rows["config"][-1] if rows["config"] else None
     if config and (crs := config.text("crs")):
-        code = re.fullmatch(r"(?i)(?:epsg:? ?)?(\d+)", clean_id(crs))
-        draft.crs = f"EPSG:{code[1]}" if code else LONLAT if re.match("(?i)wgs.?84$", crs) else crs
+        draft.crs = crs_named(crs)
+        if draft.crs is None:
+            draft.wrong.append(f"The crs {crs[:40]!r} is left out. Give an EPSG code.")
     if "node" in tables:
         _read_nodes(tables["node"], draft)
     length_unit, speed_unit = _units(links, config, units, draft)
@@ -66,7 +69,7 @@ def read_network(file: File, units: Units) -> Draft:
         draft.wrong.append(f"Links name nodes that node.csv lacks: {listing(undeclared)}.")
     draft.counts |= {"nodes": len(draft.declared or ends), "zones": len(draft.zones)}
     draft.declared |= ends
-    draft.assumed += [note for table in (links, *tables.values()) for note in table.notes()]
+    draft.assumed += [note for table in (links, *tables.values()) for note in table.notes.values()]
     if unread := file.beside(r"(signal_\w+|lane|segment\w*|\w+_tod|zone)\.csv"):
         draft.ignored.append(
             f"Signal plans, lane details and zone shapes: {listing(f.name for f in unread)}."
@@ -77,7 +80,8 @@ def read_network(file: File, units: Units) -> Draft:
 def _table(file: File, kind: str, draft: Draft) -> Table:
     required, optional = (part.split() for part in _TABLES[kind].split("|"))
     draft.files.append(file.name)
-    return Table.read(file, dict.fromkeys((*required, *optional), ""), required)
+    most = MAX_ROADS if kind == "link" else MAX_ROWS
+    return Table.read(file, dict.fromkeys((*required, *optional), ""), required, most)
 
 
 def _read_nodes(table: Table, draft: Draft) -> None:
@@ -219,8 +223,9 @@ def _add_roads(
 
 def _traffic(row: Row, unit: str, name: str, blank: dict[str, list[str]]) -> Entry:
     """The speed, lanes and capacity of a link. Tools write 0 for a value that they lack."""
-    road = {"speed": row.measure("free_speed", "speed", unit) or _DEFAULT_SPEED}
-    if not row.measure("free_speed", "speed", unit):
+    speed = row.measure("free_speed", "speed", unit)
+    road = {"speed": speed or _DEFAULT_SPEED}
+    if not speed:
         blank["free_speed, and get 50 km/h"].append(name)
     for column, default in (("lanes", "one"), ("capacity", "1800 veh/h a lane")):
         if value := row.number(column):
@@ -264,12 +269,20 @@ def _restrict(movements: list[Row], roads: dict[str, list[str]], draft: Draft) -
 
 def _close_centroids(links: Table, draft: Draft) -> None:
     """A zone's node is a centroid if all of its links are connectors."""
-    streets = {
-        row.id(end)
-        for row in links.rows
-        if not re.search(
-            "(?i)connector|centroid", row.raw("facility_type") + row.raw("link_type_name")
-        )
-        for end in ("from_node_id", "to_node_id")
-    }
+    kinds = defaultdict(list)
+    for row in links.rows:
+        kind = f"{row.raw('facility_type')} {row.raw('link_type_name')}".lower()
+        kinds[kind].append({row.id("from_node_id"), row.id("to_node_id")})
+    centres = {zone for zone, nodes in draft.zones.items() if zone in nodes}
+    plain = {node for own in kinds.values() for ends in own if not ends & centres for node in ends}
+    streets: set[str] = set()
+    for kind, own in kinds.items():
+        # Whatever its name, a type is for connectors if its links all but only tie the nodes
+        # that are numbered like their zone to streets of other types.
+        ties = sum(len(ends & centres) == len(ends & plain) == 1 for ends in own)
+        if not re.search("connector|centroid", kind):
+            nodes = set().union(*own)
+            streets |= nodes - centres if ties >= max(0.95 * len(own), 20) else nodes
     draft.no_through += [n for nodes in draft.zones.values() for n in nodes if n not in streets]
+    if centroids := len(set(draft.no_through)):
+        draft.read.append(f"Routes may begin or end at {count(centroids, 'centroid')}, not pass.")

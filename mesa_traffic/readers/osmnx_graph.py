@@ -1,12 +1,11 @@
 """Street graphs made by OSMnx, in memory or read from its GraphML."""
 
-import re
 from typing import Any
 
 from macro.errors import InputError
 from mesa_traffic.readers.draft import CONNECTOR, Draft, oriented
 from mesa_traffic.readers.osm_tags import Describer, values
-from mesa_traffic.readers.values import LONLAT, count, finite, line_points, truth
+from mesa_traffic.readers.values import LONLAT, count, crs_named, finite, line_points, truth
 
 _NOT_FOR_CARS = {
     "bridleway", "bus_guideway", "busway", "construction", "corridor", "cycleway", "elevator",
@@ -22,9 +21,7 @@ def is_from_osmnx(graph: Any) -> bool:
 def read_osmnx(graph: Any, draft: Draft) -> None:
     """Add the edges as roads, named `from-to`. Those for walking or cycling are left out."""
     draft.format = "OSMnx"
-    crs = str(graph.graph.get("crs") or LONLAT)
-    code = re.fullmatch(r"(?i)(?:\{'init': ?'|\+init=)?epsg:(\d+)(?:'.*\})?", crs)
-    draft.crs = f"EPSG:{code[1]}" if code else crs
+    draft.crs = crs_named(str(graph.graph.get("crs") or LONLAT))
     describer, links, paths = Describer(), [], 0
     for first, second, tags in graph.edges(data=True):
         ends = [(str(first), str(second))]

@@ -3,6 +3,7 @@
 import re
 
 from macro.errors import listing
+from macro.network import MAX_ROADS
 from mesa_traffic.readers.draft import CONNECTOR, Draft, Entry
 from mesa_traffic.readers.files import File
 from mesa_traffic.readers.tables import Row, Table, find_header
@@ -35,7 +36,7 @@ def holds_roads(file: File) -> bool:
 
 def read_network(file: File, units: Units) -> Draft:
     """Read the roads, and the coordinates in a `nodes.csv` beside them."""
-    table = Table.read(file, _COLUMNS, ("from", "to", "length", "speed"))
+    table = Table.read(file, _COLUMNS, ("from", "to", "length", "speed"), MAX_ROADS)
     draft = Draft("CSV", file.stem, files=[file.name])
     if unknown := table.unknown(_COLUMNS):
         draft.ignored.append(f"The columns {listing(unknown)} of {file.name}.")
@@ -49,7 +50,7 @@ def read_network(file: File, units: Units) -> Draft:
         read_nodes(Table.read(other, _NODE_COLUMNS, tuple(_NODE_COLUMNS)), draft, "id", "x", "y")
     draft.count_links((road["from"], road["to"], road["length"]) for road in draft.roads.values())
     draft.counts["nodes"] = len({*draft.on_roads(), *draft.declared})
-    draft.assumed += table.notes()
+    draft.assumed += table.notes.values()
     length = units.length or table.units["length"] or "m"
     speed = units.speed or table.units["speed"] or "m/s"
     draft.read.append(f"Bare lengths are in {length} and bare speeds in {speed}.")
@@ -96,7 +97,7 @@ def _road(row: Row, units: Units) -> Entry:
     road = CONNECTOR | {"length": 0.0} | road if road.get("connector") else road
     for key in ("length", "speed"):
         if key not in road:
-            raise row.error(f"{key} is empty. Fill it in, or remove the row.")
+            raise row.error(f"{key} has no number. Fill it in, or remove the row.")
     if row.text("geometry") and "geometry" not in road:
         raise row.error("geometry must be WKT, such as LINESTRING (0 0, 100 50)")
     return road | {"keep_capacity": "capacity" in road}
@@ -104,7 +105,7 @@ def _road(row: Row, units: Units) -> Entry:
 
 def _turns(row: Row) -> object:
     """Shares written as `3:0.8 4:0.2`, or as a JSON or TOML table."""
-    if (text := row.raw("turns")).startswith("{"):
+    if (text := " ".join(row.raw("turns").split())).startswith("{"):
         return row.structure("turns")
     pair = r"\s*([^:=;|]+?)\s*[:=]\s*(\d*[.,]?\d+%?)(?:[\s,;|]+|$)"
     if len(text) > 1000 or re.sub(pair, "", text):

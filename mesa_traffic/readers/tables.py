@@ -17,6 +17,8 @@ from mesa_traffic.readers.values import UNITS, clean_id, clock, finite, truth, u
 # For each column that a reader wants, the other headings that it may have.
 Columns = Mapping[str, str]
 DELIMITERS = ",;\t|"
+TOTALS = ("total", "totals", "sum", "grand total")
+MAX_ROWS = 5_000_000
 _TITLE_ROWS = 50
 _MISSING = {"", "nan", "null", "(null)", "na", "n/a", "#n/a", "none", "-", "\\n"}
 _GROUPED = {mark: rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in ".,"}
@@ -33,7 +35,7 @@ def records(file: File, text: str, delimiter: str) -> Iterator[tuple[int, list[s
             if row and row != ["\x1e"] and row[-1].endswith("\n\x1e"):
                 raise csv.Error
             cells = [cell.replace("\u200b", "").strip() for cell in row]
-            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
+            if any(cells) and not (cells[0].startswith(("#", "```")) and not any(cells[1:])):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error:
@@ -77,19 +79,32 @@ def find_header(file: File, columns: Columns) -> tuple[str, int, list[str], set[
     return max(rows, key=lambda row: len(row[3]), default=(",", 0, [], set()))
 
 
+def _is_unit(cell: str) -> bool:
+    word = cell.strip("()[]-")
+    return word in ("", "veh/h", "%") or any(unit_named(word, k) for k in UNITS)
+
+
 class Table:
     """The rows below a header."""
 
-    def __init__(self, file: File, delimiter: str, line: int, header: list[str]) -> None:
+    def __init__(
+        self, file: File, delimiter: str, line: int, header: list[str], most: int = MAX_ROWS
+    ) -> None:
+        text = file.text()
+        if text.count("\n") > most and len(re.findall(r"(?m)^[^\w\n]*\w", text)) > most + line:
+            raise file.error(f"too many rows. The limit is {most:,}. Cut out a smaller area.")
         self.file, self.delimiter, self.line, self.header = file, delimiter, line, header
         self.index: dict[str, int] = {}
         self.units: dict[str, str] = {}
-        self.guesses: list[str] = []  # numbers that could have been read another way
+        self.notes: dict[str, str] = {}  # what had to be assumed, once for each topic
         self.rows = [
             Row(self, number, cells)
-            for number, cells in records(file, file.text(), delimiter)
+            for number, cells in records(file, text, delimiter)
             if number > line and cells != header
         ]
+        if self.rows[1:] and (label := self.rows[-1].cells[0]).lower().rstrip(":") in TOTALS:
+            self.notes["total"] = f"The last row of {file.name}, {label!r}, is left out as a sum."
+            self.rows.pop()
         width = max((k + 1 for k, cell in enumerate(header) if cell), default=0)
         for row in self.rows:
             if any(row.cells[width:]):
@@ -99,7 +114,9 @@ class Table:
                 )
 
     @classmethod
-    def read(cls, file: File, columns: Columns, required: Collection[str]) -> "Table":
+    def read(
+        cls, file: File, columns: Columns, required: Collection[str], most: int = MAX_ROWS
+    ) -> "Table":
         """Find the header by its `columns`, and refuse it without the `required` ones."""
         delimiter, line, header, found = find_header(file, columns)
         if absent := [name for name in required if name not in found]:
@@ -111,12 +128,17 @@ class Table:
                 f"{', '.join(required)}. {advice if header else 'The file is empty.'}",
                 line,
             )
-        table = cls(file, delimiter, line, header)
+        table = cls(file, delimiter, line, header, most)
         for name, index, unit in _headings(header, columns):
             if (other := table.index.setdefault(name, index)) != index:
                 pair = f"{header[other]!r} and {header[index]!r}"
                 raise file.error(f"the columns {pair} both give {name}. Keep one.", line)
             table.units[name] = unit
+        if table.rows[1:] and all(map(_is_unit, table.rows[0].cells)):
+            units = table.rows.pop(0)
+            table.units |= {
+                name: unit for name in table.index if (unit := units.text(name).strip("()[]-"))
+            }
         return table
 
     def unknown(self, columns: Columns) -> list[str]:
@@ -130,13 +152,6 @@ class Table:
                 text = f"unknown column {heading!r}. Did you mean {close[0]!r}? If not, rename it."
                 raise self.file.error(text, self.line)
         return others
-
-    def notes(self) -> list[str]:
-        """What had to be assumed about the numbers."""
-        return [
-            f"{self.file.name} has semicolons, so a comma marks decimals, as in {guess!r}."
-            for guess in self.guesses[:1]
-        ]
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -163,7 +178,7 @@ class Table:
             if re.fullmatch(_GROUPED[group], text):
                 grouped = text.count(group) > 1 or not self._is_decimal(group, text)
                 return finite(text.replace(group, "" if grouped else "."))
-        return finite(text.replace(",", "."))
+        return None if "_" in text else finite(text.replace(",", "."))
 
     def _is_decimal(self, mark: str, text: str) -> bool:
         """Whether the mark in a number like 1,234 or 1.234 is the decimal one."""
@@ -172,7 +187,8 @@ class Table:
         if mark == "." and self.delimiter != ";" and not self._marks:
             return True
         if mark == "," and self.delimiter == ";" and not self._marks:
-            self.guesses.append(text)
+            note = f"{self.file.name} has semicolons, so a comma marks decimals, as in {text!r}."
+            self.notes.setdefault("comma", note)
             return True
         raise ValueError(
             f"{text!r} is ambiguous: the {mark!r} may mark decimals or thousands. "

@@ -7,7 +7,7 @@ from statistics import median
 from typing import NamedTuple
 
 from macro.errors import listing
-from macro.network import LANE_CAPACITY, RANGES
+from macro.network import LANE_CAPACITY, MAX_ROADS, RANGES
 from mesa_traffic.readers.draft import CONNECTOR, Draft
 from mesa_traffic.readers.files import File
 from mesa_traffic.readers.values import (
@@ -24,6 +24,7 @@ from mesa_traffic.scenario.units import LENGTH_UNITS, TIME_UNITS
 # Pairs of units, the likeliest first, and the typical speeds (m/s) that make a pair believable.
 _PAIRS = "mile/min m/s ft/min m/min km/min mile/h km/h ft/s km/s mile/s m/h ft/h"
 _BELIEVABLE = (2.0, 45.0)
+_MAX_ZONES = 100_000
 _COLUMNS = ("from node", "to node", "capacity", "length", "free-flow time", "b")
 _TAG = re.compile(r'\s*"?<([^<>]*)>(.*)')
 _ORIGIN = re.compile(r'(?i)[\s"]*origin[\s:]*([^\s;"]+)(.*)')
@@ -46,6 +47,8 @@ def read_network(file: File, units: Units) -> Draft:
     units.refuse(file.name, "speed")
     draft = Draft("TNTP", file.stem, files=[file.name])
     tags, comments, rows = _sections(file)
+    if len(rows) > MAX_ROADS + 1:
+        raise file.error(f"the limit is {MAX_ROADS:,} roads. Cut out a smaller area.")
     links = [_link(file, line, row) for line, row in rows if not _is_heading(row)]
     if not links:
         raise file.error("it has no links. Give the network file, usually named *_net.tntp.")
@@ -61,6 +64,8 @@ def read_network(file: File, units: Units) -> Draft:
 
     on_roads = draft.on_roads()
     zones = _whole(file, tags, "NUMBER OF ZONES") or 0
+    if zones > _MAX_ZONES:
+        raise file.error(f"the limit is {_MAX_ZONES:,} zones", tags["NUMBER OF ZONES"][0])
     first_thru = _whole(file, tags, "FIRST THRU NODE")
     draft.zones = {str(zone): [str(zone)] for zone in range(1, zones + 1)}
     draft.declared = {*draft.zones, *draft.nodes}
@@ -119,10 +124,10 @@ def _sections(file: File) -> tuple[dict[str, tuple[int, str]], str, list[tuple[i
     """The metadata, the text that may name units, and the data rows with their line numbers."""
     tags, comments = {}, []
     rows: list[tuple[int, str]] = []
-    for line, text in enumerate(file.text().split("\n"), start=1):
+    for line, text in enumerate(file.text().replace("\xa0", " ").split("\n"), start=1):
         if "<" in text and (tag := _TAG.match(text)):
             key = " ".join(tag[1].upper().split())
-            tags[key] = line, tag[2].partition("~")[0].strip(' \t;,"\xa0')
+            tags[key] = line, tag[2].partition("~")[0].strip(' \t;,"')
             comments.append(text)
             if len(tags) == 1:  # Words above the metadata are a title.
                 rows = [(n, row) for n, row in rows if row.strip()[0].isdigit() and ";" in row]
@@ -130,9 +135,9 @@ def _sections(file: File) -> tuple[dict[str, tuple[int, str]], str, list[tuple[i
         row, _, comment = text.partition("~")
         if comment or _is_heading(row):
             comments.append(text)
-        if row.strip(' \t;,"\xa0'):
+        if row.strip(' \t;,"'):
             rows.append((line, row))
-    return tags, "\n".join(comments), rows
+    return tags, re.sub("[ _]+", " ", "\n".join(comments)), rows
 
 
 def _is_heading(row: str) -> bool:
@@ -271,7 +276,7 @@ def _units(draft: Draft, links: list[Link], units: Units, header: str) -> tuple[
         )
     if measured and measured != pair[0]:
         draft.wrong.append(f"{text}, but the coordinates suggest --length-unit {measured}.")
-    elif moving and not _BELIEVABLE[0] <= speed(pair) <= _BELIEVABLE[1]:
+    elif moving and not _cost_curves(links) and not _BELIEVABLE[0] <= speed(pair) <= _BELIEVABLE[1]:
         draft.wrong.append(f"The units give {result}. Check --length-unit and --time-unit.")
     return LENGTH_UNITS[pair[0]], TIME_UNITS[pair[1]]
 

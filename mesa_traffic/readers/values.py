@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -73,7 +74,7 @@ def unit_named(word: str, kind: str) -> str | None:
 
 def clean_id(text: str) -> str:
     """Undo what a spreadsheet does to an id: `1`, `1.0` and ` 1` are the same."""
-    text = text.strip()
+    text = unicodedata.normalize("NFC", text.strip())
     return (whole[1] or whole[2]) if (whole := _WHOLE.fullmatch(text)) else text
 
 
@@ -111,6 +112,14 @@ def line_points(shape: Any) -> list[Point] | None:
     except ValueError:
         return None
     return points if len(points) > 1 and math.isfinite(sum(map(sum, points))) else None
+
+
+def crs_named(text: str) -> str | None:
+    """A coordinate system given as an EPSG code, however it is wrapped, or as PROJ text or WKT."""
+    code = re.fullmatch(r"(?i)(?:\{'init': ?'|\+init=)?(?:epsg:? ?)?([0-9]+)(?:\.0|'.*\})?", text)
+    if code or re.fullmatch(r"(?i)wgs.?84", text):
+        return f"EPSG:{code[1]}" if code else LONLAT
+    return text if re.match(r"\+proj=|[A-Z]+[\[:]", text) else None
 
 
 def could_be_degrees(points: Iterable[Point]) -> bool:
