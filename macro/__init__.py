@@ -1,7 +1,8 @@
 """The multi-path LWR model on a networkx DiGraph. Needs no Mesa."""
 
+from macro import exact
 from macro.errors import InputError
 from macro.solver import Solver, solve
 from macro.traffic import Incident, Inflow, Phase, Signal
 
-__all__ = ["Incident", "Inflow", "InputError", "Phase", "Signal", "Solver", "solve"]
+__all__ = ["Incident", "Inflow", "InputError", "Phase", "Signal", "Solver", "exact", "solve"]

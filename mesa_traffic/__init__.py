@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from macro.errors import InputError
+    from mesa_traffic import operators
     from mesa_traffic.analysis.result import Result
     from mesa_traffic.loading import load
     from mesa_traffic.micro.model import TrafficModel
@@ -19,6 +20,7 @@ __all__ = [
     "TrafficModel",
     "Vehicle",
     "load",
+    "operators",
     "run",
 ]
 
@@ -32,9 +34,12 @@ _HOMES = {
     "load": "mesa_traffic.loading",
     "run": "mesa_traffic.studies.run",
 }
+_MODULES = ("operators",)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

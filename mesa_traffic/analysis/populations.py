@@ -1,0 +1,112 @@
+"""Traffic divided by its path, at both scales."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from macro.arrays import Floats, Ints, Table
+from macro.errors import InputError
+from macro.jit import kernel
+from macro.layout import Layout
+from macro.routes import EXIT
+from macro.solver import Solver
+from mesa_traffic.micro.model import TrafficModel
+from mesa_traffic.micro.rule import choose_leg
+from mesa_traffic.micro.scheduler import Traffic
+
+MAX_ROWS = 20_000_000
+
+
+def populations(model: TrafficModel) -> pd.DataFrame:
+    """The density μ of each path's traffic at the model's present time, cell by cell.
+
+    The columns are `path` (a tuple of road ids), `road`, `cell`, `x` (the cell's centre, from the
+    start of the path), `micro` (Ψ of the path's vehicles) and `macro`. Paths must have an end.
+    """
+    if not isinstance(model, TrafficModel):
+        raise InputError(f"populations takes a TrafficModel, not {type(model).__name__}")
+    plan, scenario = model._plan, model.scenario
+    network, grid = plan.network, plan.grid
+    layout = Layout(network, plan.routing.inflows, scenario.signals, scenario.incidents, True)
+    paths = sorted(layout.routes.paths)
+    if (rows := sum(int(grid.counts[list(path)].sum()) for path in paths)) > MAX_ROWS:
+        raise InputError(
+            f"the paths have {rows:,} cells in all, and the limit is {MAX_ROWS:,}. "
+            "Use a longer cell_length."
+        )
+    every_cell = np.arange(len(grid))
+    stages = [(path, k) for path in paths for k in range(len(path))]
+    cells = np.concatenate([every_cell[:0], *(every_cell[grid.cells(p[k])] for p, k in stages)])
+    stage = np.cumsum(grid.cell[cells] == 0) - 1
+    ids = np.array([road.id for road in network.roads], dtype=object)
+    names = {path: tuple(ids[list(path)]) for path in paths}
+    offsets = np.array([network.links.length[list(path[:k])].sum() for path, k in stages])
+    columns = {
+        "path": pd.Series([names[path] for path, _ in stages], dtype=object).to_numpy()[stage],
+        "road": ids[grid.road[cells]],
+        "cell": grid.cell[cells],
+        "x": offsets[stage] + grid.x[cells],
+        "micro": np.nan,
+        "macro": np.nan,
+    }
+    if "micro" in plan.scales:
+        counts = _counts(model, stages, np.flatnonzero(grid.cell[cells] == 0), rows)
+        columns["micro"] = plan.vehicle_length * counts / grid.lane_metres[cells]
+    if "macro" in plan.scales and paths:
+        solver = Solver(layout, cell_length=grid.cell_length, dt=plan.macro_dt)
+        for record in model._records["macro"]:  # The same steps as the model took.
+            solver.advance(record.time)
+        by_path = solver.populations()
+        columns["macro"] = np.concatenate([mu for path in paths for mu in by_path[names[path]]])
+    return pd.DataFrame(columns)
+
+
+def _counts(
+    model: TrafficModel, stages: list[tuple[tuple[int, ...], int]], first_rows: Ints, rows: int
+) -> Floats:
+    """The vehicles in each row, given the first row of each (path, place in it)."""
+    traffic, grid = model._scheduler.traffic(), model._plan.grid
+    longest = max((k for _, k in stages), default=0) + 1
+    roads, place = _itineraries(model, traffic, 0, longest, whole=True)
+    ways, way = np.unique(np.column_stack([place, roads]), axis=0, return_inverse=True)
+    first_row = dict(zip(stages, first_rows, strict=True))
+    firsts = [first_row[tuple(r for r in path if r != EXIT), k] for k, *path in ways.tolist()]
+    cell = (traffic.position / grid.widths[traffic.road]).astype(np.int64)
+    cell = np.minimum(cell, grid.counts[traffic.road] - 1)
+    return np.bincount(np.array(firsts, dtype=np.int64)[way] + cell, minlength=rows).astype(float)
+
+
+def driving(model: TrafficModel, traffic: Traffic, path: Sequence[int], place: int) -> Ints:
+    """Which of these vehicles, all on `path[place]`, drive the whole of `path`."""
+    roads, _ = _itineraries(model, traffic, place, len(path), whole=False)
+    return np.asarray((roads == np.array(path)).all(axis=1))
+
+
+def _itineraries(
+    model: TrafficModel, traffic: Traffic, back: int, count: int, whole: bool
+) -> tuple[Ints, Ints]:
+    """`count` roads of each vehicle's path, and the number of roads that it has left behind.
+
+    They start with its first road if `whole`, and otherwise `back` roads before its present one.
+    """
+    fleet = model._scheduler.fleet
+    first = model._scheduler.roster.first_leg[traffic.vehicle].astype(np.int64)
+    from_origin = fleet.legs.link[first] >= model._plan.layout.road_count
+    hops = fleet.vehicles.hop[traffic.vehicle].astype(np.int64)
+    starts = from_origin.astype(np.int64) if whole else hops - back
+    roads = np.full((len(first), count), EXIT, np.int64)
+    _walk(fleet.legs, first, fleet.vehicles.key[traffic.vehicle].astype(np.int64), starts, roads)
+    return roads, hops - from_origin
+
+
+@kernel
+def _walk(legs: Table, first: Ints, keys: Ints, starts: Ints, roads: Ints) -> None:
+    for vehicle in range(len(first)):
+        leg = first[vehicle]
+        for hop in range(starts[vehicle] + roads.shape[1]):
+            if leg == EXIT:
+                break
+            if hop >= starts[vehicle]:
+                roads[vehicle, hop - starts[vehicle]] = legs[leg].link
+            leg = choose_leg(legs, legs[leg].next, keys[vehicle], hop + 1)

@@ -1,0 +1,155 @@
+"""How far a run of vehicles is from a weak solution of the multi-path model."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.integrate import simpson
+
+from macro.arrays import Floats
+from macro.errors import InputError
+from macro.laws import speeds
+from mesa_traffic.analysis.paths import busiest_path, road_numbers
+from mesa_traffic.analysis.populations import driving
+from mesa_traffic.micro.model import TrafficModel
+from mesa_traffic.micro.scheduler import Traffic
+from mesa_traffic.plan import followed
+
+TestFunction: TypeAlias = Callable[[float, Floats], Floats]
+
+# The time integral takes this many samples for each crossing of the path, within limits.
+SAMPLES_PER_CROSSING, FEWEST_SAMPLES, MOST_SAMPLES = 20, 100, 2000
+_GAUSS = 0.5 + np.array([[-1.0], [1.0]]) / 12**0.5
+
+
+def weak_residual(
+    source: Any,
+    path: Sequence[str] | None = None,
+    test: TestFunction | None = None,
+    **settings: Any,
+) -> float:
+    """Run the vehicles, and return the paper's Iₙ for those that drive `path`. It tends to 0.
+
+        Iₙ = ∫∫ μₙ (φₜ + v*(ωₙ) φₓ) dx dt + ∫ μ̄ φ(0, x) dx − ∫ μₙ φ(T, x) dx
+
+    `source` and `settings` are as for `TrafficModel`, and must give a duration T. `path` defaults
+    to the busiest. `test` is φ(t, x), where x is an array of metres along the path. It must be
+    smooth and vanish at both ends of the path. The default is cos²(πt/2T) times a bump.
+    """
+    settings["scale"] = "micro"
+    model = TrafficModel(source, **settings)
+    form = WeakForm(model, path, test)
+    while model.running:
+        form.step()
+    return form.residual()
+
+
+class WeakForm:
+    """Steps a new model, and gathers Iₙ on the way without changing the run."""
+
+    def __init__(
+        self,
+        model: TrafficModel,
+        path: Sequence[str] | None = None,
+        test: TestFunction | None = None,
+    ) -> None:
+        plan = model._plan
+        if plan.duration is None:
+            raise InputError("the weak residual needs a final time. Give a duration.")
+        self._model, self._duration = model, plan.duration
+        self._path = busiest_path(plan) if path is None else road_numbers(plan.network, path)
+        self._links = plan.network.links[self._path]
+        self._ends = np.append(0.0, np.cumsum(self._links.length))
+        self._test = test or self._bump
+        self._check_test()
+        crossings = plan.duration / (self._links.length / self._links.speed).sum()
+        samples = min(max(SAMPLES_PER_CROSSING * crossings, FEWEST_SAMPLES), MOST_SAMPLES)
+        # Samples fall on whole steps, so that they cut none short.
+        every = plan.dt * max(math.floor(plan.duration / samples / plan.dt), 1)
+        self._times = np.append(np.arange(0, plan.duration - every / 2, every), plan.duration)
+        self._rates: list[float] = []
+
+    def step(self) -> None:
+        """One step of the model."""
+        model = self._model
+        until = min(model.elapsed + model._plan.record_every, self._duration)
+        self._sample_before(until * (1 - 1e-9))
+        model.step()
+
+    def residual(self) -> float:
+        """Iₙ, in metres of jammed lane, once the model has stopped."""
+        self._sample_before(math.inf)
+        edges, mu, _ = self._state()
+        final = self._integral(self._duration, edges, mu)
+        return float(simpson(self._rates, x=self._times)) + self._initial() - final
+
+    def _sample_before(self, until: float) -> None:
+        while len(self._rates) < len(self._times) and self._times[len(self._rates)] < until:
+            time = float(self._times[len(self._rates)])
+            self._model._scheduler.advance(time)
+            edges, mu, speed = self._state()
+            # φ may not be defined outside the run.
+            early = max(time - 1e-6 * self._duration, 0.0)
+            late = min(time + 1e-6 * self._duration, self._duration)
+            change = self._integral(late, edges, mu) - self._integral(early, edges, mu)
+            carried = float((mu * speed) @ np.diff(self._test(time, edges))) if len(mu) else 0.0
+            self._rates.append(change / (late - early) + carried)
+
+    def _state(self) -> tuple[Floats, Floats, Floats]:
+        """Every vehicle's place on the path, and μₙ (of all lanes) and v*(ωₙ) on the gap ahead."""
+        model, links = self._model, self._links
+        traffic, length = model._scheduler.traffic(), model._plan.vehicle_length
+        parts = []
+        for place, road in enumerate(self._path):
+            on_road = slice(*np.searchsorted(traffic.road, [road, road + 1]))
+            here = Traffic(*(column[on_road][::-1] for column in traffic))
+            member = driving(model, here, self._path, place)
+            parts.append((self._ends[place] + here.position, np.full(len(member), place), member))
+        x, places, member = map(np.concatenate, zip(*parts, strict=True))
+        lane_metres = np.interp(x, self._ends, np.append(0, np.cumsum(links.length * links.lanes)))
+        rank = np.arange(len(x))
+        ahead = np.minimum(rank + followed(links.lanes).astype(np.int64)[places], len(x) - 1)
+        omega = (ahead - rank) * length / np.maximum(lane_metres[ahead] - lane_metres, 1e-100)
+        speed = links.speed[places] * speeds(model._plan.network.law, links.critical[places], omega)
+        # Vehicles abreast share the gap ahead of them.
+        members, abreast = np.unique(x[member], return_counts=True)
+        mu = np.concatenate([[0.0], length * abreast[:-1] / np.diff(members), [0.0]])
+        return x, mu[np.searchsorted(members, x[:-1], side="right")], speed[:-1]
+
+    def _integral(self, time: float, edges: Floats, density: Floats) -> float:
+        """∫ density φ(time, x) dx, by Gauss's rule on each piece."""
+        if not len(density):
+            return 0.0
+        widths = np.diff(edges)
+        values = self._test(time, (edges[:-1] + _GAUSS * widths).ravel())
+        return float(np.reshape(values, (2, -1)).mean(axis=0) @ (density * widths))
+
+    def _initial(self) -> float:
+        """∫ μ̄ φ(0, x) dx. Only traffic on the path's first road can drive all of it."""
+        network, path = self._model._plan.network, self._path
+        road = network.roads[path[0]]
+        share = math.prod(
+            network.shares(before).get(after, 0.0) for before, after in pairwise(path)
+        )
+        return sum(
+            self._integral(0.0, np.linspace(start, end, 1001), np.full(1000, density))
+            for start, end, density in road.pieces
+        ) * (share * road.lanes)
+
+    def _bump(self, time: float, x: Floats) -> Floats:
+        inside = np.maximum(1 - (2 * x / self._ends[-1] - 1) ** 2, 1e-3)
+        return np.asarray(
+            math.cos(math.pi / 2 * time / self._duration) ** 2 * np.exp(1 - 1 / inside)
+        )
+
+    def _check_test(self) -> None:
+        x = np.linspace(0, self._ends[-1], 1001)
+        values = np.array([self._test(time, x) for time in np.linspace(0, self._duration, 21)])
+        if values.shape != (21, len(x)) or not np.isfinite(values).all():
+            raise InputError("test(t, x) must return a finite number for each x in an array")
+        if np.abs(values[:, [0, -1]]).max() > 1e-6 * np.abs(values).max():
+            raise InputError(
+                f"test(t, x) must vanish at both ends of the path, x = 0 and x = {x[-1]:g}"
+            )
