@@ -16,6 +16,7 @@ from mesa_traffic.cli.console import note
 COMMANDS = (
     "run",
     "info",
+    "dashboard",
 )
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -73,6 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Not every terminal can show ℓ.
-    # Looking for cycles among numba's objects, only to exit, takes longer than a small run.
+    # Searching the imported libraries for cycles, often and again at exit, outlasts a small run.
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     program(arguments, prog_name="mesa-traffic")
