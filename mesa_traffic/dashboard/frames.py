@@ -1,0 +1,172 @@
+"""One run, and what the browser needs to draw it at each instant."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from macro.arrays import Floats
+from macro.laws import speeds
+from mesa_traffic.dashboard.paths import path_colours
+from mesa_traffic.micro.model import TrafficModel
+from mesa_traffic.plots.style import PALETTE
+from mesa_traffic.scenario.schema import Scenario
+
+MAX_DRAWN = 200_000  # vehicles; beyond that a fixed sample is drawn
+MAX_COLUMNS = 400  # of one road's profile and space-time diagram
+SCALES = ("micro", "macro")
+RED, SOME_GREEN, GREEN = range(3)
+_SPEED_LEVELS = 1000
+
+
+class Message(NamedTuple):
+    """JSON and binary arrays, for the browser."""
+
+    content: dict[str, Any]
+    arrays: dict[str, NDArray[Any]]
+
+
+class Run:
+    """A model, with the distance between its scales at every frame so far."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.model = TrafficModel(scenario)
+        self.plan = self.model._plan
+        self.distances = [self.model.relative_l1]
+        links = self.plan.network.links
+        # One colour bar serves both maps: a speed has the colour of the density that causes it.
+        by_length = np.argsort(links.critical)
+        lengths = np.cumsum(links.length[by_length])
+        typical = float(links.critical[by_length][np.searchsorted(lengths, lengths[-1] / 2)])
+        law = speeds(self.plan.network.law, typical, np.linspace(0, 1, 256))
+        levels = np.linspace(0, 1, _SPEED_LEVELS + 1)
+        densest = np.searchsorted(-law, -levels + 0.5 / _SPEED_LEVELS, side="right") - 1
+        self.speed_shades = densest.clip(0, 255).astype(np.uint8)
+
+    def step(self) -> None:
+        """Advance by one frame."""
+        self.model.step()
+        self.distances.append(self.model.relative_l1)
+
+    def describe(self) -> dict[str, Any]:
+        """What stays the same from frame to frame."""
+        plan, ticks = self.plan, []
+        for share in (1, 0, 0.5, 0.25, 0.75, 0.1):
+            place = int(self.speed_shades[round(share * _SPEED_LEVELS)]) / 255
+            if all(abs(place - other) > 0.11 for other, _ in ticks):
+                ticks.append((place, share))
+        return {
+            "length": plan.vehicle_length,
+            "platoon": plan.platoon,
+            "interval": plan.record_every,
+            "horizon": plan._horizon(),
+            "openEnded": plan.duration is None,
+            "speedTicks": ticks,
+        }
+
+    def frame(self, road: int, by_path: bool, since: int) -> Message:
+        """The present instant, with the picked road's history from frame number `since` on."""
+        model, records = self.model, self.model._records
+        content: dict[str, Any] = {
+            "type": "frame",
+            "time": model.elapsed,
+            "finished": not model.running,
+            "road": road,
+            "since": since,
+            "totals": {scale: records[scale][-1].totals._asdict() for scale in SCALES},
+            "gridlocks": {scale: lock.time for scale, lock in model.gridlocks.items()},
+        }
+        arrays: dict[str, NDArray[Any]] = {
+            "distances": np.array(self.distances[since:], np.float32),
+            "density": _shades(records["macro"][-1].density),
+            "lights": self.lights(model.elapsed),
+        }
+        cells = self.plan.grid.cells(road)
+        for scale in SCALES:
+            rows = [_columns(record.density[cells]) for record in records[scale][since:]]
+            arrays[f"{scale}History"] = _shades(np.array(rows).ravel())
+            arrays[f"{scale}Profile"] = _columns(records[scale][-1].density[cells]).astype("f4")
+        self._add_vehicles(Message(content, arrays), by_path)
+        return Message(content, arrays)
+
+    def jams(self, most: int = 10) -> list[int]:
+        """The roads on which most lane-metres are queued now, at either scale."""
+        queued = np.maximum(*(self.model._records[scale][-1].queue_length for scale in SCALES))
+        queued = queued * self.plan.network.links.lanes
+        queued[[road.connector for road in self.plan.network.roads]] = 0
+        return [int(road) for road in np.argsort(-queued, kind="stable")[:most] if queued[road]]
+
+    def lights(self, time: float) -> NDArray[np.uint8]:
+        """For each of `approaches`, whether no, some or all of its turns have green."""
+        shown = [np.zeros(0, np.uint8)]
+        for offset, ends, states in self._signals[1]:
+            phase = np.searchsorted(ends, (time - offset) % ends[-1], side="right")
+            shown.append(states[min(int(phase), len(ends) - 1)])
+        return np.concatenate(shown)
+
+    @property
+    def approaches(self) -> list[int]:
+        """The roads that end at a signal."""
+        return self._signals[0]
+
+    @cached_property
+    def _signals(self) -> tuple[list[int], list[tuple[float, Floats, NDArray[np.uint8]]]]:
+        network, approaches, timings = self.plan.network, [], []
+        for signal in self.plan.scenario.signals:
+            roads = np.flatnonzero(network.links.target == network.nodes[signal.node]).tolist()
+            states = np.full((len(signal.phases), len(roads)), RED, np.uint8)
+            for column, road in enumerate(roads):
+                name = network.roads[road].id
+                turns = {(name, network.roads[after].id) for after in network.exits[road]}
+                turns &= {entry for phase in signal.phases for entry in phase.green}
+                for row, phase in enumerate(signal.phases):
+                    if name in phase.green or (turns and turns.issubset(phase.green)):
+                        states[row, column] = GREEN
+                    elif turns.intersection(phase.green):
+                        states[row, column] = SOME_GREEN
+            approaches += roads
+            timings.append((signal.offset, np.cumsum([p.duration for p in signal.phases]), states))
+        return approaches, timings
+
+    @cached_property
+    def _paths(self) -> tuple[NDArray[np.uint8], list[str], int]:
+        return path_colours(self.model._scheduler)
+
+    def _add_vehicles(self, frame: Message, by_path: bool) -> None:
+        links = self.plan.network.links
+        label, road, position, speed = self.model._scheduler.traffic()
+        stride = max(math.ceil(len(label) / MAX_DRAWN), 1)
+        frame.content.update(agents=len(label), stride=stride)
+        if stride > 1:
+            drawn = label % stride == 0
+            label, road, position, speed = label[drawn], road[drawn], position[drawn], speed[drawn]
+        if by_path:
+            colours, names, count = self._paths
+            frame.content["paths"] = {"names": names, "count": count, "colours": PALETTE}
+            shade = colours[label]
+        else:
+            level = np.rint((speed / links.speed[road]).clip(0, 1) * _SPEED_LEVELS)
+            shade = self.speed_shades[level.astype(np.intp)]
+        frame.arrays.update(
+            counts=np.bincount(road, minlength=len(links)).astype(np.uint32),
+            along=(position / links.length[road]).astype(np.float32),
+            # Multiples of the golden ratio spread neighbours evenly across the drawn road.
+            across=(label // stride * 40503 >> 8).astype(np.uint8),
+            shade=shade,
+        )
+
+
+def _shades(density: Floats) -> NDArray[np.uint8]:
+    shades: NDArray[np.uint8] = np.rint(density.clip(0, 1) * 255).astype(np.uint8)
+    return shades
+
+
+def _columns(density: Floats) -> Floats:
+    """The cells of a road or, if they are more than a screen can show, their means in groups."""
+    if len(density) <= MAX_COLUMNS:
+        return density
+    edges = np.linspace(0, len(density), MAX_COLUMNS + 1).round().astype(np.intp)
+    means: Floats = np.add.reduceat(density, edges[:-1]) / np.diff(edges)
+    return means

@@ -1,0 +1,61 @@
+"""What the browser needs once for a network: its roads' shapes, its signals and incidents."""
+
+import numpy as np
+from matplotlib.colors import to_hex
+
+from mesa_traffic.dashboard.frames import Message, Run
+from mesa_traffic.plots.geometry import Geometry
+from mesa_traffic.plots.style import DENSITY_COLOURS
+
+
+def scene(run: Run) -> Message:
+    """The roads on a plane whose unit is the network's extent, with their cells."""
+    scenario, network, grid = run.plan.scenario, run.plan.network, run.plan.grid
+    links, roads = network.links, scenario.roads
+    geometry = Geometry(scenario, gap=0)  # The browser parts the directions, in pixels.
+    corners = np.reshape(geometry.bounds, (2, 2))
+    extent = float(np.ptp(corners, axis=0).max()) or 1.0
+    lines = [(line - corners.mean(axis=0)) / extent for line in geometry.lines]
+    connector = np.array([road.connector for road in roads])
+    drawn = np.array([np.hypot(*np.diff(line, axis=0).T).sum() for line in lines])
+    real = (drawn > 0) & ~connector
+    low, metres, high = np.percentile(
+        (links.length[real] / drawn[real]).tolist() or 0, [20, 50, 80]
+    )
+
+    pairs = {(road.source, road.target) for road in roads}
+    opposed = [r.source != r.target and (r.target, r.source) in pairs for r in roads]
+    neighbours = np.unique(np.sort([links.source, links.target], axis=0), axis=1)
+    junction = np.bincount(neighbours.ravel()) > 2
+    incidents = run.plan.layout.incidents
+    greens = [green for signal in scenario.signals for p in signal.phases for green in p.green]
+    content = {
+        "type": "scene",
+        "ids": [road.id for road in roads],
+        "names": [road.name or "" for road in roads],
+        # A scale bar would mislead where the drawn lengths are not the roads' own.
+        "metres": float(metres) if 0 < high < 1.3 * low else None,
+        "approaches": run.approaches,
+        "turnSignals": any(isinstance(green, tuple) for green in greens),
+        "incidents": [
+            {"road": road, "share": x / links.length[road], "start": start, "end": _finite(end)}
+            for road, x, start, end in incidents[["link", "position", "start", "end"]].tolist()
+        ],
+        "colours": [to_hex(colour) for colour in DENSITY_COLOURS(np.linspace(0, 1, 256))],
+    }
+    arrays = {
+        "points": np.concatenate(lines).astype(np.float32).ravel(),
+        "firstPoint": np.cumsum([0, *map(len, lines)]).astype(np.uint32),
+        "firstCell": np.append(grid.first, len(grid)).astype(np.uint32),
+        "lengths": links.length.astype(np.float32),
+        "lanes": links.lanes.astype(np.float32),
+        "speeds": links.speed.astype(np.float32),
+        "connector": connector.astype(np.uint8),
+        "side": np.array(opposed, np.uint8),
+        "junctions": (junction[links.source] + 2 * junction[links.target]).astype(np.uint8),
+    }
+    return Message(content, arrays)
+
+
+def _finite(time: float) -> float | None:
+    return time if np.isfinite(time) else None

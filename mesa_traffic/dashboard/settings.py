@@ -1,0 +1,113 @@
+"""Fit a scenario to the page, and turn the controls' values into scenario settings."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from macro.errors import InputError
+from mesa_traffic.loading import load
+from mesa_traffic.plan import Plan
+from mesa_traffic.scenario.parts import Road
+from mesa_traffic.scenario.schema import Scenario
+
+MAX_AGENTS = 5_000_000
+RANDOM_TRIPS = 2000
+FRAMES = 750  # in a run, at most, unless signals need more
+FRAMES_IN_CYCLE = 15
+RECORDED = 12_000_000  # as `Plan.most_intervals` counts them: about 250 MB
+_PLATOONS = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 20, 30, 50)
+
+
+def prepare(scenario: Scenario) -> Scenario:
+    """Both scales, some traffic, and an output interval short enough to be a frame."""
+    wanted = {"scale": "both", "threads": 1, "trajectories": False}
+    scenario = scenario.replace(**{k: v for k, v in wanted.items() if getattr(scenario, k) != v})
+    if not (scenario.demand or scenario.duration or vehicles(scenario)):
+        scenario = load(scenario, random_trips=RANDOM_TRIPS)
+        note = f"The network has no demand, so {RANDOM_TRIPS:,} random trips were added."
+        scenario = scenario.replace(**{"provenance.assumed": (note, *scenario.provenance.assumed)})
+    check_size(scenario)
+    if scenario.record_every is None:
+        plan = Plan(scenario)
+        plan.check_traffic()
+        scenario = scenario.replace(record_every=_frame_interval(plan))
+    return scenario
+
+
+def check_size(scenario: Scenario) -> None:
+    """Refuse more agents than one of several tabs should hold."""
+    if (agents := _agents(scenario, vehicle_length(scenario))) > MAX_AGENTS:
+        raise InputError(
+            f"ℓ = {vehicle_length(scenario):g} m makes {agents:.3g} agents, and the dashboard "
+            f"takes at most {MAX_AGENTS:,}. Raise ℓ, lower the demand, or use `mesa-traffic run`."
+        )
+
+
+def apply(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """The scenario with `changes`: keywords of `replace`, or `inflow` in veh/h at each entry."""
+    settings = dict(changes)
+    if (flow := settings.pop("inflow", None)) is not None:
+        end = scenario.duration or 3600.0
+        demand = [{"from_road": road.id, "flow": flow, "end": end} for road in entries(scenario)]
+        settings["demand"] = demand if flow else []
+    changed = scenario.replace(**settings)
+    if scenario.micro.dt and (ratio := vehicle_length(changed) / vehicle_length(scenario)) != 1:
+        changed = changed.replace(dt=scenario.micro.dt * ratio)  # Its bound is proportional to ℓ.
+    check_size(changed)
+    return changed
+
+
+def vehicle_length(scenario: Scenario) -> float:
+    """ℓ."""
+    return scenario.micro.vehicle_length or scenario.jam_spacing
+
+
+def vehicles(scenario: Scenario) -> float:
+    """The real vehicles of the whole run."""
+    mass = sum(mean_density(road) * road.length * road.lanes for road in scenario.roads)
+    trips = sum(flow.volume for flow in scenario.demand) * scenario.demand_factor
+    return mass / scenario.jam_spacing + trips
+
+
+def mean_density(road: Road) -> float:
+    """A road's initial density, averaged over its length."""
+    if isinstance(road.density, tuple):
+        return sum((end - start) * rho / road.length for start, end, rho in road.density)
+    return road.density
+
+
+def length_ladder(scenario: Scenario) -> list[float]:
+    """The values of ℓ on the slider: those that give a sensible number of agents."""
+    total = vehicles(scenario)
+    platoons = [p for p in _PLATOONS if total / p <= MAX_AGENTS / 10 or p >= 50]
+    round_ones = (float(f"{platoon * scenario.jam_spacing:.6g}") for platoon in platoons)
+    return sorted({*round_ones, vehicle_length(scenario)})
+
+
+def entries(scenario: Scenario) -> list[Road]:
+    """The roads that no other road leads to."""
+    reached = {road.target for road in scenario.roads}
+    return [road for road in scenario.roads if road.source not in reached]
+
+
+def _agents(scenario: Scenario, length: float) -> float:
+    return vehicles(scenario) * scenario.jam_spacing / length
+
+
+def _frame_interval(plan: Plan) -> float:
+    scenario, horizon = plan.scenario, plan._horizon()
+    cycles = [sum(phase.duration for phase in signal.phases) for signal in scenario.signals]
+    # A frame as long as a signal's cycle would show a light that never changes.
+    for_signals = max(min(cycles, default=math.inf) / FRAMES_IN_CYCLE, horizon / (5 * FRAMES))
+    for_memory = horizon * (len(plan.grid) + 8 * len(scenario.roads)) / RECORDED
+    wanted = max(min(horizon / FRAMES, for_signals), min(for_memory, horizon / 12))
+    # A frame that holds whole steps leaves the steps that the user chose uncut.
+    step = max(scenario.micro.dt or 0, scenario.macro.dt or 0)
+    interval = next(t for t in _round_times(wanted) if t >= wanted * (1 - 1e-9))
+    return float(f"{math.ceil(interval / step - 1e-9) * step:.12g}") if step else interval
+
+
+def _round_times(near: float) -> Iterator[float]:
+    if 1 <= near <= 600:
+        yield from (1.0, 2.0, 3.0, 4.0, 5.0, 10.0, 15.0, 20.0, 30.0, 60.0, 120.0, 300.0, 600.0)
+    yield from (float(f"{k}e{math.floor(math.log10(near))}") for k in (1, 2, 5, 10))
