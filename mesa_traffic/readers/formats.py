@@ -104,6 +104,9 @@ def read_network(file: File, kind: str, units: Units) -> Draft:
     """Read a network file of a known kind."""
     reader = import_module(f"mesa_traffic.readers.{_READERS[kind]}")
     draft: Draft = reader.read_network(file, units)
+    for quantity, applies in (("time", kind == "tntp"), ("speed", kind != "tntp")):
+        if getattr(units, quantity) and not applies:
+            draft.assumed.append(f"--{quantity}-unit has no effect on {file.name}.")
     if not draft.roads:
         raise file.error("it holds no road that cars may use")
     return draft

@@ -42,7 +42,6 @@ _ABSURD_LENGTH = 80_000
 
 def read_network(file: File, units: Units) -> Draft:
     """Read a link table and the tables beside it."""
-    units.refuse(file.name, "time")
     draft = Draft("GMNS", (file.folder if file.stem.lower() == "link" else file).stem)
     links = _table(file, "link", draft)
     tables = {

@@ -22,6 +22,7 @@ MAX_ROWS = 5_000_000
 _TITLE_ROWS = 50
 _MISSING = {"", "nan", "null", "(null)", "na", "n/a", "#n/a", "none", "-", "\\n"}
 _GROUPED = {mark: rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in ".,"}
+_NOT_NUMBERS = r"(\w+_)?id|(from|to)(_road)?|name|path|banned"
 _SUFFIX = r"(?i)(.+?)\s*[(\[](?:in )?(.*)[)\]]|(.+?)[ _](?:in[ _])?(km_h|[a-z/]+)"
 
 
@@ -155,11 +156,13 @@ class Table:
 
     @cached_property
     def _marks(self) -> set[str]:
-        """The decimal marks that some cell proves. A spreadsheet's id `1.0` proves nothing."""
+        """The decimal marks that some number proves. An id like `1.2` or a path `1,2` is none."""
+        numeric = [k for name, k in self.index.items() if not re.fullmatch(_NOT_NUMBERS, name)]
+        numeric = numeric or list(range(1, len(self.header)))  # a matrix
         marks = set()
-        for cell in {cell for row in self.rows for cell in row.cells if len(cell) < 40}:
-            number = re.fullmatch(r"([-+]?[\d.,]*([.,])(\d+))(?:[eE][-+]?\d+| ?[a-z/]+)?", cell)
-            if not number or number[3] == "0":
+        for cell in {row.cells[k] for row in self.rows for k in numeric if k < len(row.cells)}:
+            number = re.fullmatch(r"([-+]?[\d.,]*([.,])\d+)(?:[eE][-+]?\d+| ?[a-z/]+)?", cell[:40])
+            if not number:
                 continue
             if not re.fullmatch(_GROUPED[number[2]], number[1]):
                 marks.add(number[2])

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from statistics import median
+from statistics import median, mode
 from typing import NamedTuple
 
 from macro.errors import listing
@@ -44,12 +44,13 @@ class Link(NamedTuple):
 
 def read_network(file: File, units: Units) -> Draft:
     """Read a network file, and the coordinates beside it."""
-    units.refuse(file.name, "speed")
     draft = Draft("TNTP", file.stem, files=[file.name])
     tags, comments, rows = _sections(file)
     if len(rows) > MAX_ROADS + 1:
         raise file.error(f"the limit is {MAX_ROADS:,} roads. Cut out a smaller area.")
-    links = [_link(file, line, row) for line, row in rows if not _is_heading(row)]
+    rows = [(line, row) for line, row in rows if not _is_heading(row)]
+    width = mode(len(_words(row)) for _, row in rows[:100]) if rows else 0
+    links = [_link(file, line, row, width) for line, row in rows]
     if not links:
         raise file.error("it has no links. Give the network file, usually named *_net.tntp.")
     stated = _whole(file, tags, "NUMBER OF LINKS")
@@ -158,12 +159,16 @@ def _words(row: str) -> list[str]:
     return words if len(words) > 1 else row.strip(" \t;").split(",")
 
 
-def _link(file: File, line: int, row: str) -> Link:
+def _link(file: File, line: int, row: str, width: int) -> Link:
     words = _words(row)
-    # An empty cell between tabs would shift the columns after it.
-    gap = len(words) < 10 and "" in map(str.strip, row.strip().split("\t")[:5])
-    if len(words) < 5 or gap:
-        raise file.error(f"a link needs {', '.join(_COLUMNS[:5])}, not {row.strip()[:60]!r}", line)
+    # In a short row the columns may have shifted, unless delimiters show the first six intact.
+    cells = [cell.strip() for cell in re.split("[\t;]", row.strip())][:6]
+    if len(words) < 5 or (len(words) < width and not (len(cells) == 6 and all(cells))):
+        raise file.error(
+            f"a link needs {', '.join(_COLUMNS[:5])} and as many columns as the others, "
+            f"not {row.strip()[:60]!r}",
+            line,
+        )
     source, target = (_node(file, line, words[k], _COLUMNS[k]) for k in (0, 1))
     capacity, length, time = (_number(file, line, words[k], _COLUMNS[k]) for k in (2, 3, 4))
     b = finite(words[5].replace(",", ".")) if len(words) > 5 else None

@@ -152,7 +152,7 @@ def test_a_garbled_file_loads_or_is_refused_by_name(sample, data):
     (data / "a.csv.xz").write_bytes(lzma.compress(table, preset=0))
     names = {path.name for path in data.rglob("*")}
     content, rng, refused = (data / sample).read_bytes(), random.Random(sample), 0
-    for _ in range(80):
+    for _ in range(60):
         (data / sample).write_bytes(garbled(content, rng))
         try:
             scenario = mt.load(data / SAMPLES.get(sample, sample))

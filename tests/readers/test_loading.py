@@ -114,6 +114,7 @@ def test_a_demand_file_may_state_its_factor(data, write):
 def test_a_unit_flag_is_never_silently_ignored(data):
     for source in ("merge", data / "sumo", data / "osm/town.osm"):
         assert "length_unit does not apply" in refusal(source, length_unit="ft")
+    assert "--time-unit has no effect" in notes(mt.load(data / "gmns", time_unit="h"), "assumed")
 
 
 def test_random_trips_are_seeded_and_only_between_connected_places(data):

@@ -75,6 +75,7 @@ def test_files_as_people_save_them(change, data):
         ("net", "2.5", "-2.5", "town_net.tntp, line 9: length must be"),
         ("net", "3600", "3,600", "line 9: capacity '3,600' is ambiguous"),
         ("net", "3600", "", "line 9: a link needs"),
+        ("net", "\t3\t0.15\t4\t0\t0\t1\t;\n", "\t3", "line 12: a link needs"),
         ("trips", "3 :", "77 :", "town_trips.tntp, line 6: the network has no node '77'"),
         ("trips", "3 :", "3", "town_trips.tntp, line 6: expected"),
     ],
