@@ -26,6 +26,15 @@ def whole_run_l1(records: Records, lane_metres: Floats) -> float:
     return relative_l1(np.array([mass + difference]), np.array([mass]), np.ones(1))
 
 
+def agents_per_cell(records: Sequence[Record], capacity: Floats) -> float:
+    """The agents in the cell of a typical vehicle, where `capacity` is those in a jammed cell."""
+    squares = total = 0.0
+    for record in records:
+        agents = record.density * capacity
+        squares, total = squares + float(agents @ agents), total + float(agents.sum())
+    return squares / total if total else 0.0
+
+
 def geh_below_5(records: Records) -> float | None:
     """The share of hourly road flows on which the scales agree to GEH < 5.
 
@@ -47,7 +56,8 @@ def _hourly_flows(records: Sequence[Record]) -> Floats:
     place = np.interp(np.append(np.arange(0, times[-1], 3600), times[-1]), times, range(len(times)))
     before = np.minimum(place.astype(int), len(times) - 2)
     counts = left[before] + (place - before)[:, None] * (left[before + 1] - left[before])
-    return np.diff(counts, axis=0)
+    flows: Floats = np.diff(counts, axis=0)
+    return flows
 
 
 def unequal_junctions(plan: Plan, records: Records) -> list[str]:

@@ -1,7 +1,7 @@
 """Tables as CSV: exact, quick to write, and safe to open in a spreadsheet."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic_core import to_json
 
 _ROWS_AT_ONCE = 20_000
+_TYPES = {"f": float, "i": np.int64}
 # A spreadsheet would run these. Apostrophes already in front count, so that the mark can be undone.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[-+=@])")
 # Signed numbers, and SUMO's reversed edges such as -12#0, are harmless and common as ids.
@@ -30,14 +31,13 @@ def csv_chunks(table: pd.DataFrame) -> Iterator[bytes]:
         yield b"\n".join(map(b",".join, zip(*cells, strict=True))) + b"\n"
 
 
-def read_csv(file: Path, text: Collection[str], whole: Collection[str] = ()) -> pd.DataFrame:
-    """Read what `write_csv` wrote. Columns that are neither `text` nor `whole` are floats."""
-    names = pd.read_csv(file, nrows=0).columns
-    kinds = {name: str if name in text else np.int64 if name in whole else float for name in names}
+def read_csv(file: Path, kinds: Sequence[str]) -> pd.DataFrame:
+    """Read what `write_csv` wrote, given each column's `dtype.kind`."""
+    types = {k: _TYPES.get(kind, str) for k, kind in enumerate(kinds)}
     table = pd.read_csv(
-        file, dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip"
+        file, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip"
     )
-    for name in names.intersection(text):
+    for name in (name for k, name in enumerate(table.columns) if types.get(k) is str):
         cells = table[name].dropna().unique()
         if marked := {cell: cell[1:] for cell in cells if cell[0] == "'" and _is_formula(cell[1:])}:
             table[name] = table[name].replace(marked)

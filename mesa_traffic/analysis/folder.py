@@ -7,6 +7,7 @@ wherever it is, and the next writer finishes the move.
 
 import json
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -20,8 +21,11 @@ _WRITING, _COMPLETE = ".mesa-traffic-writing-", ".mesa-traffic-complete"
 
 
 @contextmanager
-def writing(folder: str | os.PathLike[str]) -> Iterator[Path]:
-    """Give an empty folder whose files, if all goes well, replace the results in `folder`."""
+def writing(folder: str | os.PathLike[str], job: str = "study") -> Iterator[Path]:
+    """Give an empty folder whose files, if all goes well, move into `folder`.
+
+    Whatever the same `job` wrote there before is then removed.
+    """
     target = Path(folder).expanduser()
     created = not os.path.lexists(target)
     check_folder(target)
@@ -35,7 +39,9 @@ def writing(folder: str | os.PathLike[str]) -> Iterator[Path]:
             yield stage
             names = sorted(file.name for file in stage.iterdir())
             check_folder(target, names)
-            manifest = json.dumps({"written_by": "mesa-traffic", "files": names}, indent=1)
+            files = {name: other for name, other in _listed(target).items() if other != job}
+            files |= dict.fromkeys([*names, MANIFEST], job)
+            manifest = json.dumps({"written_by": "mesa-traffic", "files": files}, indent=1)
             (stage / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
             for file in stage.iterdir():
                 # A full disk may show only now, and must do so before anything is replaced.
@@ -93,17 +99,15 @@ def _exists(path: Path) -> bool:
     return True
 
 
-def _listed(folder: Path) -> set[str]:
-    """The files that a folder's manifest claims. Names that lead elsewhere are not believed."""
-    try:
+def _listed(folder: Path) -> dict[str, str]:
+    """The files that a manifest claims, each with its job. Only plain names are believed."""
+    with suppress(OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
         manifest = json.loads((folder / MANIFEST).read_bytes())
         if manifest["written_by"] == "mesa-traffic":
-            return {MANIFEST, *(n for n in manifest["files"] if Path(n).name == n.strip("."))} - {
-                ""
+            return {
+                n: job for n, job in manifest["files"].items() if re.fullmatch(r"\w[\w .-]*", n)
             }
-    except (OSError, ValueError, TypeError, KeyError, RecursionError):
-        pass
-    return set()
+    return {}
 
 
 def _move_in(folder: Path) -> None:
@@ -116,7 +120,7 @@ def _move_in(folder: Path) -> None:
         for name in sorted(old, key=lambda name: name != SUMMARY):
             if name not in new or (name == SUMMARY and (complete / name).exists()):
                 (folder / name).unlink(missing_ok=True)
-        for name in [*sorted(new - {MANIFEST, SUMMARY}), MANIFEST]:
+        for name in [*sorted(new.keys() - {MANIFEST, SUMMARY}), MANIFEST]:
             with suppress(FileNotFoundError):
                 (complete / name).replace(folder / name)
     with suppress(FileNotFoundError):

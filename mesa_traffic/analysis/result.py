@@ -39,6 +39,7 @@ class Result:
         count = min(map(len, model._records.values()))
         self._records: dict[str, list[Record]] = {s: r[:count] for s, r in model._records.items()}
         self._gridlocks, self._finished = model.gridlocks, not model.running
+        self._settled = [scale for scale, watch in model._watches.items() if watch.settled]
         kept = model.datacollector.tables["trajectories"]
         self._traffic = kept["traffic"][:count]
         self._trips, self._inflows = _trips_until(model, self._records.get("micro"))
@@ -46,7 +47,7 @@ class Result:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The settings, each scale's totals, their agreement and the warnings."""
-        return summarise(self._plan, self._records, self._gridlocks, self._finished)
+        return summarise(self._plan, self._records, self._gridlocks, self._settled, self._finished)
 
     @cached_property
     def density(self) -> pd.DataFrame:
@@ -94,7 +95,7 @@ class Result:
 
         `parquet` writes the tables as Parquet instead of CSV. `geojson` adds the roads for GIS.
         """
-        with writing(folder) as stage:
+        with writing(folder, "run") as stage:
             storage.write(self, stage, parquet, geojson)
         return Path(folder)
 

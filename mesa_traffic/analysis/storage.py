@@ -3,7 +3,7 @@
 import json
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from importlib.util import find_spec
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 # Not scenario.toml, which is what users call their own file.
 SCENARIO, COUNTS, GEOJSON = "scenario-used.toml", "counts.npz", "roads.geojson"
 TABLES = ("density", "roads", "trips", "od", "trajectories")
-_TEXT, _WHOLE = ("road", "scale", "origin", "destination"), ("cell", "vehicle")
 _COUNTED = [field.name for field in fields(Record) if field.name not in ("totals", "density")]
 
 
@@ -52,7 +51,8 @@ def write(result: "Result", folder: Path, parquet: bool = False, geojson: bool =
     for file in (folder / name for name in file_names(result.scenario, parquet, geojson)):
         if file.suffix in (".csv", ".parquet"):
             table = getattr(result, file.stem)
-            arrays[f"{file.stem}_shape"] = table.shape
+            arrays[f"{file.stem}_rows"] = len(table)
+            arrays[f"{file.stem}_kinds"] = [dtype.kind for dtype in table.dtypes]
             if parquet:
                 table.to_parquet(file, index=False)
             else:
@@ -95,16 +95,16 @@ def read(folder: str | os.PathLike[str]) -> dict[str, Any]:
     with _reading(find(COUNTS)) as file, file.open("rb") as stream:
         arrays = dict(np.load(stream, allow_pickle=False))
     found: dict[str, Any] = {"trajectories": None}
-    for name in (name for name in TABLES if f"{name}_shape" in arrays):
+    for name in (name for name in TABLES if f"{name}_rows" in arrays):
         with _reading(find(f"{name}.csv", f"{name}.parquet")) as file:
-            found[name] = _read_table(file, tuple(arrays[f"{name}_shape"].tolist()))
+            found[name] = _read_table(file, int(arrays[f"{name}_rows"]), arrays[f"{name}_kinds"])
     with _reading(find(COUNTS)):
         found["_records"] = {s: _records(arrays, s, found["density"][s]) for s in scales}
         found["_trips"] = found.pop("trips")
     return found | {"summary": summary, "scenario": load(find(SCENARIO))}
 
 
-def _read_table(file: Path, shape: tuple[int, ...]) -> pd.DataFrame:
+def _read_table(file: Path, rows: int, kinds: Sequence[str]) -> pd.DataFrame:
     if file.suffix == ".parquet":
         _need_pyarrow()
         table = pd.read_parquet(file)
@@ -113,8 +113,8 @@ def _read_table(file: Path, shape: tuple[int, ...]) -> pd.DataFrame:
             stream.seek(-1, os.SEEK_END)
             if stream.read() != b"\n":
                 raise ValueError("its last line is cut short")
-        table = read_csv(file, _TEXT, _WHOLE)
-    if table.shape != shape:
+        table = read_csv(file, kinds)
+    if table.shape != (shape := (rows, len(kinds))):
         raise ValueError(f"it has {table.shape} rows and columns, and was saved with {shape}")
     return table
 

@@ -81,6 +81,7 @@ def _edie(network: Network, records: Sequence[Record]) -> dict[str, Floats]:
     vehicles_per_metre = increments(records, "vehicle_seconds") / area
     speed = mean_speeds(records)
     travel_time = links.length / np.where(speed > TRACE * links.speed, speed, np.nan)
+    delay = travel_time - links.length / links.speed
     return {
         "entered": increments(records, "entered"),
         "left": increments(records, "left"),
@@ -88,7 +89,7 @@ def _edie(network: Network, records: Sequence[Record]) -> dict[str, Floats]:
         "flow": 3600 * increments(records, "vehicle_metres") / area,
         "speed": np.where(street, speed, np.nan),
         "travel_time": travel_time,
-        "delay": np.maximum(travel_time - links.length / links.speed, 0.0),
+        "delay": np.where(delay < 1e-9 * travel_time, 0.0, delay),  # Less is rounding.
         "queue_length": np.where(street, stacked(records, "queue_length")[1:], np.nan),
     }
 

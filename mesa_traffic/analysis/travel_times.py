@@ -78,7 +78,8 @@ class _Curves:
         times = self._times
         piece = np.clip(np.searchsorted(times, time, "right") - 1, 0, len(times) - 2)
         low, high = self._ends(road, piece)
-        return low + (high - low) * (time - times[piece]) / (times[piece + 1] - times[piece])
+        part: Floats = (time - times[piece]) / (times[piece + 1] - times[piece])
+        return low + (high - low) * part
 
     def when(self, road: Ints, value: Floats) -> Floats:
         """The first time at which each curve reaches its value."""

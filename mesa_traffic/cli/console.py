@@ -92,8 +92,8 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
 
 def _explain_wait(label: str) -> None:
     note(
-        f"{label}: setting up. The first run after installing compiles the solvers, which takes "
-        "about half a minute."
+        f"{label}: still setting up. (The first run after installing compiles the solvers, which "
+        "takes about half a minute.)"
     )
 
 

@@ -38,13 +38,13 @@ def command(source: str, as_json: bool, **settings: Any) -> None:
         print_json(found)
         return
     files = f", from {', '.join(found['files'])}" if found["files"] else ""
-    say(printable(f"{found['name']}: {found['source_format']}{files}"))
+    say(_wrapped(f"{found['name']}: {found['source_format']}{files}", ""))
     if found["description"]:
         say(_wrapped(found["description"], "  "))
     counts = [[label, f"{found[key]:,.1f}".removesuffix(".0")] for key, label in _COUNTS.items()]
     optional = ("signals", "incidents", "vehicles at time 0")
     say("\n" + table([row for row in counts if row[1] != "0" or row[0] not in optional]))
-    for key in ("read", "assumed", "ignored", "wrong"):
+    for key in ("read", "assumed", "ignored", "wrong", "remarks"):
         if found[key]:
             say("\n".join([f"\n{key.title()}", *(_wrapped(line, "  - ") for line in found[key])]))
     if pairs := found["unreachable_pairs"]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from mesa_traffic.cli.console import printable, table
 
+_FEW_AGENTS = 10
 _ENDINGS = {
     "duration": "",
     "arrived": ", until all had arrived",
@@ -60,18 +61,24 @@ def _agreement(summary: dict[str, Any]) -> str:
     if summary["relative_l1"] is None:
         return ""
     rows = [["relative L1 of the densities, whole run", f"{summary['whole_run_l1']:.4f}"]]
-    if summary["ended"] != "arrived":
+    if max(summary[scale]["on_road"] for scale in ("micro", "macro")) >= 0.5:
         rows.insert(
             0, ["relative L1 of the densities, at the end", f"{summary['relative_l1']:.4f}"]
         )
     if summary["geh_below_5"] is not None:
         rows.append(["hourly road flows with GEH < 5", f"{summary['geh_below_5']:.1%}"])
-    return f"Agreement of the scales\n{table(rows)}"
+    text = f"Agreement of the scales\n{table(rows)}"
+    if 0 < (agents := summary["agents_per_cell"]) < _FEW_AGENTS:
+        text += (
+            f"\n  With about {agents:.2g} agents a cell, much of L1 is their graininess. "
+            "A smaller --platoon reduces it."
+        )
+    return text
 
 
 def _bottlenecks(roads: list[dict[str, Any]]) -> str:
     if not roads:
-        return "No bottlenecks: no road had a queue."
+        return "No bottlenecks: no time to speak of was lost in queues."
     rows = [["road", "from", "to", "delay", "wait to enter", "longest queue"]]
     for road in roads:
         hours = (f"{road[key]:,.1f} veh·h" for key in ("delay_hours", "waiting_hours"))

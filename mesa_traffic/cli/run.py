@@ -43,37 +43,34 @@ def command(
     file, or a network file or folder. A flag overrides the scenario. Several sources run in turn,
     each into a folder of its own.
     """
-    from mesa_traffic.analysis import storage
-    from mesa_traffic.analysis.folder import check_folder, writing
+    from mesa_traffic.analysis.folder import check_folder
+    from mesa_traffic.analysis.storage import file_names
     from mesa_traffic.loading import load
-    from mesa_traffic.plots.overview import PLOTS, save_plots
+    from mesa_traffic.plots.overview import PLOTS
+    from mesa_traffic.studies.interrupts import Patience
 
     scenarios = [load(source, **settings) for source in sources]
     folders = _folders([scenario.name for scenario in scenarios], out)
     for scenario, folder in zip(scenarios, folders, strict=True):
-        names = storage.file_names(scenario, parquet, geojson)
-        check_folder(folder, [*names, *(() if no_plots else PLOTS)])
+        check_folder(
+            folder, [*file_names(scenario, parquet, geojson), *([] if no_plots else PLOTS)]
+        )
 
-    summaries, interrupted = [], False
-    for scenario, folder in zip(scenarios, folders, strict=True):
-        result, interrupted = _simulate(scenario)
-        warn(result.summary["warnings"])
-        try:
-            with writing(folder) as stage:
-                storage.write(result, stage, parquet, geojson)
-                plots = [] if no_plots or interrupted else save_plots(result, stage)
-        except OSError as error:
-            cause = f"{error.strerror or error}. The results were not saved."
-            raise OSError(error.errno, cause, str(folder)) from None
-        if not as_json:
-            say("\n" * bool(summaries) + report(result.summary, folder, plots))
-        summaries.append(result.summary)
-        if interrupted:
-            break
-    if as_json:
-        print_json(summaries if sources[1:] else summaries[0])
-    if interrupted:
-        raise KeyboardInterrupt
+    summaries: list[dict[str, Any]] = []
+    try:
+        for scenario, folder in zip(scenarios, folders, strict=True):
+            result, interrupted = _simulate(scenario, folder)
+            with Patience():
+                warn(result.summary["warnings"])
+                plots = _save(result, folder, parquet, geojson, not (no_plots or interrupted))
+                if not as_json:
+                    say("\n" * bool(summaries) + report(result.summary, folder, plots))
+                summaries.append(result.summary)
+            if interrupted:
+                raise KeyboardInterrupt
+    finally:
+        if as_json and summaries:
+            print_json(summaries if sources[1:] else summaries[0])
 
 
 def _folders(names: list[str], out: Path | None) -> list[Path]:
@@ -88,15 +85,31 @@ def _folders(names: list[str], out: Path | None) -> list[Path]:
     return folders
 
 
-def _simulate(scenario: "Scenario") -> tuple["Result", bool]:
+def _simulate(scenario: "Scenario", folder: Path) -> tuple["Result", bool]:
     """The result, and whether Ctrl-C cut it short."""
+    from mesa_traffic.analysis.folder import saved_files
     from mesa_traffic.studies.run import Interrupted, run
 
     with progress_bar(scenario.name) as update:
         try:
             result = run(scenario, progress=lambda at: update(at.fraction, f"at {at.time:,.0f} s"))
         except Interrupted as stop:
-            if not stop.result.summary["time"]:
+            if not stop.result.summary["time"] and saved_files(folder):
                 raise  # Nothing was simulated that is worth an earlier result's place.
             return stop.result, True
     return result, False
+
+
+def _save(result: "Result", folder: Path, parquet: bool, geojson: bool, draw: bool) -> list[str]:
+    """Write the tables and the plots together, and give the plots' names."""
+    from mesa_traffic.analysis import storage
+    from mesa_traffic.analysis.folder import writing
+    from mesa_traffic.plots.overview import save_plots
+
+    try:
+        with writing(folder, "run") as stage:
+            storage.write(result, stage, parquet, geojson)
+            return save_plots(result, stage) if draw else []
+    except OSError as error:
+        cause = f"{error.strerror or error}. The results were not saved."
+        raise OSError(error.errno, cause, str(folder)) from None

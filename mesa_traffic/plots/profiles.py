@@ -51,8 +51,8 @@ def draw_profile(ax: Axes, result: Result, road: int, number: int) -> None:
     edges = np.arange(grid.counts[road] + 1) * grid.widths[road]
     start = records.get("macro") or records["micro"]
     if number and any(r.density for r in result.scenario.roads):
-        style = {"color": COLOURS["muted"], "linestyle": ":", "label": "at time 0"}
-        ax.stairs(start[0].density[cells], edges, baseline=None, **style)
+        density, colour = start[0].density[cells], COLOURS["muted"]
+        ax.stairs(density, edges, baseline=None, color=colour, linestyle=":", label="at time 0")
     if "macro" in records:
         density, colour = records["macro"][number].density[cells], COLOURS["macro"]
         x, y = np.r_[0, grid.x[cells], edges[-1]], np.r_[density[0], density, density[-1]]

@@ -18,10 +18,10 @@ def info(source: Any, **settings: Any) -> dict[str, Any]:
     """
     scenario = load(source, **settings)
     notes = scenario.provenance
-    plan, wrong = None, list(notes.wrong)
+    plan, wrong, remarks = None, list(notes.wrong), []
     try:
         plan = Plan(scenario)
-        wrong += [text for text in plan.warnings if text not in (*notes.assumed, *notes.wrong)]
+        remarks = [text for text in plan.warnings if text not in (*notes.assumed, *notes.wrong)]
         plan.check_traffic()
     except InputError as error:
         wrong.append(f"It cannot be run as it is: {error}")
@@ -52,7 +52,8 @@ def info(source: Any, **settings: Any) -> dict[str, Any]:
         "assumed": list(notes.assumed),
         "ignored": list(notes.ignored),
         "wrong": wrong,
-        "warnings": [*notes.assumed, *wrong],
+        "remarks": remarks,
+        "warnings": [*notes.assumed, *wrong, *remarks],
         "settings": plan.settings() if plan else None,
         "agents": round(vehicles / plan.platoon) if plan and "micro" in plan.scales else None,
         "cells": len(plan.grid) if plan else None,
