@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from macro.errors import InputError
     from mesa_traffic import operators
+    from mesa_traffic.analysis.comparison import compare
     from mesa_traffic.analysis.result import Result
     from mesa_traffic.loading import load
     from mesa_traffic.micro.model import TrafficModel
     from mesa_traffic.micro.vehicle import Vehicle
     from mesa_traffic.scenario.schema import Scenario
+    from mesa_traffic.studies.assign import assign
     from mesa_traffic.studies.run import run
+    from mesa_traffic.studies.sweep import sweep
 
 __all__ = [
     "InputError",
@@ -19,9 +22,12 @@ __all__ = [
     "Scenario",
     "TrafficModel",
     "Vehicle",
+    "assign",
+    "compare",
     "load",
     "operators",
     "run",
+    "sweep",
 ]
 
 # Imported on first use, so that `--help` loads neither Mesa nor numba.
@@ -31,6 +37,9 @@ _HOMES = {
     "Scenario": "mesa_traffic.scenario.schema",
     "TrafficModel": "mesa_traffic.micro.model",
     "Vehicle": "mesa_traffic.micro.vehicle",
+    "compare": "mesa_traffic.analysis.comparison",
+    "assign": "mesa_traffic.studies.assign",
+    "sweep": "mesa_traffic.studies.sweep",
     "load": "mesa_traffic.loading",
     "run": "mesa_traffic.studies.run",
 }

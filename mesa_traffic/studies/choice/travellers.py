@@ -1,0 +1,200 @@
+"""The trips that may choose, in groups that leave together, and the paths that each group uses."""
+
+import math
+from collections import defaultdict
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from macro.arrays import Floats, Ints, table
+from macro.errors import InputError
+from mesa_traffic.plan import Plan
+from mesa_traffic.routing import first_roads
+from mesa_traffic.scenario.parts import Demand
+from mesa_traffic.studies.choice.fastest import Lists, Search, path_times
+from mesa_traffic.studies.choice.times import BLOCKED, Times
+
+MAX_GROUPS, USUAL_GROUPS = 2_000_000, 50_000
+USUAL_SLICE, FEWEST_SLICES, MOST_SLICES = 300.0, 12, 288
+# Trips are timed at these points of each slice, so that changes within it count in the gap.
+SAMPLES = np.array([0, 1 / 4, 1 / 2, 3 / 4, 1])
+MEAN = np.array([1, 2, 2, 2, 1]) / 8
+# Choices go by the later points. A slice's choice shows in the queues only towards its end, and
+# judged by their means, successive slices would overshoot by turns.
+LATE = np.array([0, 0, 1, 2, 3]) / 6
+# A slower path with less of its group than this is given up.
+LEAST_SHARE = 0.005
+# A path loses the full step once the fastest one saves 1 / GAIN of its time.
+GAIN = 4.0
+
+
+class Costs(NamedTuple):
+    """Travel times in seconds, with a column for each of `SAMPLES`."""
+
+    paths: Floats  # by row of `Travellers.uses`
+    fastest: Floats  # by group: on whichever path is fastest at each moment
+
+
+class Travellers:
+    """A group is the trips of one origin, destination and departure slice.
+
+    `uses` has a row for each path of each group, in the order of the groups. All groups share
+    the slices' bounds, so that the vehicles of a slice are dealt out together.
+    """
+
+    def __init__(self, plan: Plan, slice_length: float | None) -> None:
+        network, demand, routing = plan.network, plan.scenario.demand, plan.routing
+        self._names = [road.id for road in network.roads]
+        self._search = Search(network.exits)
+        self._path_numbers: dict[tuple[int, ...], int] = {}
+        choosing = {
+            entry: self._number(tuple(network.index[name] for name in inflow.path))
+            for entry, inflow in zip(routing.entries, routing.inflows, strict=True)
+            if not (demand[entry].path or inflow.follow_turns)
+        }
+        if not choosing:
+            raise InputError(
+                f"{plan.scenario.name} has no trips that can choose a route. Give demand with "
+                "from and to, and without a path, or try it with --random-trips 1000."
+            )
+        self._fixed = [flow for entry, flow in enumerate(demand) if entry not in choosing]
+        self.slice_length = _slice_length([demand[entry] for entry in choosing], slice_length)
+
+        arriving = defaultdict(list)
+        for number, road in enumerate(network.roads):
+            arriving[road.target].append(number)
+        origins: dict[tuple[int, ...], int] = {}
+        goals: dict[tuple[int, ...], int] = {}
+        volumes: dict[tuple[float, float, int, int, int], float] = defaultdict(float)
+        for entry, path in choosing.items():
+            flow = demand[entry]
+            last = [network.index[flow.to_road]] if flow.to_road else arriving[flow.target or ""]
+            origin = origins.setdefault(tuple(first_roads(network, flow)), len(origins))
+            goal = goals.setdefault(tuple(last), len(goals))
+            for start, end, share in _slices(flow, self.slice_length):
+                volumes[start, end, origin, goal, path] += share * flow.volume
+        self._origins = [np.array(roads, np.int64) for roads in origins]
+        self._goals = Lists.of(list(goals))
+        self._ends = [(road.source, road.target) for road in network.roads]
+        groups = self.groups = table(len(volumes), "start end trips", "origin goal")
+        uses = self.uses = table(len(volumes), "trips", "group path")
+        groups.start, groups.end, groups.origin, groups.goal, uses.path = zip(*volumes, strict=True)
+        groups.trips = uses.trips = list(volumes.values())
+        uses.group = np.arange(len(groups))
+        together = defaultdict(list)
+        for number, key in enumerate(volumes):
+            together[key[:3]].append(number)
+        self._leaving_together = {key: np.array(group) for key, group in together.items()}
+
+    def demand(self) -> tuple[Demand, ...]:
+        """All the scenario's demand, with every choice as a path."""
+        paths = list(self._path_numbers)
+        named = {
+            number: (
+                self._ends[paths[number][0]][0],
+                self._ends[paths[number][-1]][1],
+                tuple(self._names[road] for road in paths[number]),
+            )
+            for number in np.unique(self.uses.path).tolist()
+        }
+        uses = self.uses[self.uses.trips > 0]
+        periods = self.groups[uses.group]
+        columns = (uses.path, uses.trips, periods.start, periods.end)
+        chosen = (
+            Demand(
+                source=(way := named[path])[0],
+                target=way[1],
+                path=way[2],
+                trips=trips,
+                start=start,
+                end=end,
+            )
+            for path, trips, start, end in zip(*(c.tolist() for c in columns), strict=True)
+        )
+        return (*self._fixed, *chosen)
+
+    def explore(self, times: Times, iteration: int) -> Costs:
+        """Offer each group a path that is fastest under `times`, and time all its paths."""
+        groups = self.groups
+        fastest = np.empty((len(groups), len(SAMPLES)))
+        offered, goals = np.empty(len(groups), np.int64), groups.goal.astype(np.int64)
+        offering = len(SAMPLES) - 1 - iteration % 2
+        for (start, end, origin), members in self._leaving_together.items():
+            for sample, departure in enumerate(start + SAMPLES * (end - start)):
+                fastest[members, sample], last = self._search.run(
+                    times, self._origins[origin], departure, self._goals, goals[members]
+                )
+                if sample == offering:
+                    offered[members] = [self._number(self._search.path(k)) for k in last.tolist()]
+        offers = table(len(groups), "trips", "group path")
+        offers.group, offers.path = np.arange(len(groups)), offered
+        uses = np.concatenate([self.uses, offers]).view(np.recarray)
+        keys = uses.group.astype(np.int64) * len(self._path_numbers) + uses.path
+        uses = self.uses = uses[np.unique(keys, return_index=True)[1]]
+
+        paths, which = Lists.of(list(self._path_numbers)), uses.path.astype(np.int64)
+        start, end = groups.start[uses.group], groups.end[uses.group]
+        sampled = [path_times(times, paths, which, start + p * (end - start)) for p in SAMPLES]
+        return Costs(np.stack(sampled, axis=1), fastest)
+
+    def gap(self, costs: Costs, span: float) -> float:
+        """The time that trips take beyond the fastest possible, as a fraction of that.
+
+        A trip with no open path does not count. One that misses an open path loses `span`.
+        """
+        fastest = costs.fastest[self.uses.group]
+        lost = np.where(costs.paths < BLOCKED, np.maximum(costs.paths - fastest, 0), span)
+        excess, least = (
+            self.uses.trips @ ((fastest < BLOCKED) * t) @ MEAN for t in (lost, fastest)
+        )
+        return float(excess / least) if least else 0.0
+
+    def swap(self, costs: Costs, step: float) -> None:
+        """Move up to `step` of each path's trips to their group's fastest, by what they would gain.
+
+        Paths that are closed for good are left altogether.
+        """
+        uses, groups = self.uses, self.groups
+        seconds = np.maximum(costs.paths @ LATE, 1e-9)
+        best = self._best(seconds)
+        excess = 1 - seconds[best][uses.group] / seconds
+        kept = uses.trips * (1 - step * np.minimum(GAIN * excess, 1))
+        kept[(kept < LEAST_SHARE * groups.trips[uses.group]) & (step * excess > 1e-9)] = 0
+        blocked = costs.paths[:, -1] >= BLOCKED
+        kept[blocked & ~blocked[best][uses.group]] = 0
+        kept[best] = 0
+        kept[best] = np.maximum(groups.trips - np.bincount(uses.group, kept), 0)
+        uses.trips = np.where(kept > 1e-12 * groups.trips[uses.group], kept, 0)
+        self.uses = uses[uses.trips > 0]
+
+    def _best(self, seconds: Floats) -> Ints:
+        """The row of each group's fastest path."""
+        order = np.lexsort((seconds, self.uses.group))
+        return order[np.searchsorted(self.uses.group, np.arange(len(self.groups)))]
+
+    def _number(self, path: tuple[int, ...]) -> int:
+        return self._path_numbers.setdefault(path, len(self._path_numbers))
+
+
+def _slice_length(flows: list[Demand], given: float | None) -> float:
+    """Five minutes, or less for brief demand, or more where that would make many groups."""
+    lengths = sum(flow.stop - flow.start for flow in flows)
+    if given is not None:
+        if lengths / given > MAX_GROUPS:
+            raise InputError(
+                f"slices of {given:g} s make {lengths / given:.3g} groups of trips, and the limit "
+                f"is {MAX_GROUPS:,}. Use at least {math.ceil(lengths / MAX_GROUPS):,} s."
+            )
+        return float(given)
+    span = max(flow.stop for flow in flows) - min(flow.start for flow in flows)
+    count = min(max(round(span / USUAL_SLICE), FEWEST_SLICES), MOST_SLICES)
+    return span / min(count, max(USUAL_GROUPS * span // (lengths or 1), 1)) or USUAL_SLICE
+
+
+def _slices(flow: Demand, length: float) -> list[tuple[float, float, float]]:
+    """A flow's period cut at the multiples of `length`, with the share of each piece."""
+    start, stop = flow.start, flow.stop
+    cuts = range(math.floor(start / length + 1e-6) + 1, math.ceil(stop / length - 1e-6))
+    bounds = [start, *(cut * length for cut in cuts), stop]
+    return [(a, b, (b - a) / (stop - start) if cuts else 1.0) for a, b in pairwise(bounds)]
