@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from macro.errors import InputError
-    from mesa_traffic import operators
+    from mesa_traffic import operators, plots
     from mesa_traffic.analysis.comparison import compare
     from mesa_traffic.analysis.result import Result
     from mesa_traffic.loading import load
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mesa_traffic.micro.vehicle import Vehicle
     from mesa_traffic.scenario.schema import Scenario
     from mesa_traffic.studies.assign import assign
+    from mesa_traffic.studies.converge import converge
     from mesa_traffic.studies.run import run
     from mesa_traffic.studies.sweep import sweep
 
@@ -24,8 +25,10 @@ __all__ = [
     "Vehicle",
     "assign",
     "compare",
+    "converge",
     "load",
     "operators",
+    "plots",
     "run",
     "sweep",
 ]
@@ -40,10 +43,11 @@ _HOMES = {
     "compare": "mesa_traffic.analysis.comparison",
     "assign": "mesa_traffic.studies.assign",
     "sweep": "mesa_traffic.studies.sweep",
+    "converge": "mesa_traffic.studies.converge",
     "load": "mesa_traffic.loading",
     "run": "mesa_traffic.studies.run",
 }
-_MODULES = ("operators",)
+_MODULES = ("operators", "plots")
 
 
 def __getattr__(name: str) -> Any:

@@ -104,7 +104,7 @@ class WeakForm:
         parts = []
         for place, road in enumerate(self._path):
             on_road = slice(*np.searchsorted(traffic.road, [road, road + 1]))
-            here = Traffic(*(column[on_road][::-1] for column in traffic))
+            here = Traffic._make(column[on_road][::-1] for column in traffic)
             member = driving(model, here, self._path, place)
             parts.append((self._ends[place] + here.position, np.full(len(member), place), member))
         x, places, member = map(np.concatenate, zip(*parts, strict=True))

@@ -17,6 +17,8 @@ from mesa_traffic.cli.console import note
 COMMANDS = (
     "run",
     "info",
+    "paper",
+    "converge",
     "dashboard",
     "sweep",
     "assign",
