@@ -15,6 +15,8 @@ NAMES = {"greenshields": GREENSHIELDS, "triangular": TRIANGULAR}
 # A power of ten, so that the corners of a table written in decimals fall on the grid.
 GRID = 10_000
 SAMPLES = 1_000
+# Traffic is queued where it moves slower than this fraction of the speed at capacity.
+QUEUE_SPEED = 0.9
 
 Points: TypeAlias = tuple[tuple[float, float], ...]
 LawSpec: TypeAlias = str | Sequence[Sequence[float]] | Callable[[float], float]
@@ -97,6 +99,17 @@ def speeds(law: Law, critical: Floats | float, density: Floats) -> Floats:
     if law.kind == TRIANGULAR:
         return np.minimum(critical / (1 - critical) * (1 / density - 1), 1)
     return np.interp(density, np.linspace(0, 1, GRID + 1), law.speeds)
+
+
+def queue_density(law: Law, critical: Floats) -> Floats:
+    """For roads of the given critical densities, the density above which traffic is a queue."""
+    if law.kind == GREENSHIELDS:
+        return 1 - QUEUE_SPEED * (1 - critical)
+    if law.kind == TRIANGULAR:
+        return 1 / (1 + QUEUE_SPEED * (1 / critical - 1))
+    grid = np.linspace(0, 1, GRID + 1)
+    slow = QUEUE_SPEED * np.interp(critical, grid, law.speeds)
+    return np.interp(-slow, -law.speeds, grid)
 
 
 @inlined

@@ -7,9 +7,6 @@ import numpy as np
 
 from macro.arrays import Floats
 
-# Traffic is queued where it moves slower than this fraction of the speed at capacity.
-QUEUE_SPEED = 0.9
-
 
 class Totals(NamedTuple):
     """The whole network since time 0, in real vehicles: asked = waiting + on_road + arrived."""

@@ -12,9 +12,9 @@ from macro.errors import InputError, suggestion
 from macro.graph import NETWORK_KEYS, from_graph
 from macro.grid import Grid
 from macro.jit import use_threads
-from macro.laws import speeds
+from macro.laws import queue_density
 from macro.layout import Layout
-from macro.record import QUEUE_SPEED, Record, Totals
+from macro.record import Record, Totals
 from macro.routes import EXIT
 from macro.state import choose_step, initial_state, populations
 
@@ -49,6 +49,8 @@ class Solver:
         self.time = 0.0
         self._state = initial_state(layout, self._grid, self.dt)
         self._seconds = 0.0
+        network = layout.network
+        self._queue_density = queue_density(network.law, network.links.critical)[self._grid.road]
         self._initial_mass = float(self._state.links.mass.sum())
         self._initial_moment = self._moment()
         self._step(0.0)  # Compile now, so that no timing includes it.
@@ -111,8 +113,7 @@ class Solver:
             seconds=self._seconds,
         )
         density = self._total()
-        law, critical = layout.network.law, roads.critical[grid.road]
-        slow = speeds(law, critical, density) < QUEUE_SPEED * speeds(law, critical, critical)
+        slow = density > self._queue_density
         return Record(
             self.time,
             totals,

@@ -12,12 +12,10 @@ from macro.jit import inlined
 from macro.routes import EXIT
 from macro.signals import red_interval
 from mesa_traffic.micro.crossing import enter, is_over_line, leave, time_at_line
-from mesa_traffic.micro.fleet import ROOM, Fleet, Step
+from mesa_traffic.micro.fleet import Fleet, Step
 from mesa_traffic.micro.rule import follow_speed
 from mesa_traffic.micro.slots import swap
 
-# How far ahead of its share, or behind it, a movement can get, in agents a lane.
-MEMORY = 20.0
 NOBODY = -1
 
 
@@ -130,11 +128,23 @@ def _has_places(fleet: Fleet, step: Step, number: int, needed: int) -> bool:
     if number == EXIT:
         return True
     road = fleet.links[number]
-    allowed = road.followed + road.room - needed
+    allowed = road.followed + (0 if _is_backed_up(step, road) else road.room) - needed
     slot = road.tail - allowed - 1
     if allowed < 0 or slot < road.head:
         return bool(allowed >= 0)
-    return bool(min(step.new[slot], road.length) > road.jam_gap * (1 + 1e-9))
+    return bool(min(step.old[slot], road.length) > road.jam_gap * (1 + 1e-9))
+
+
+@inlined
+def _is_backed_up(step: Step, road: Row) -> bool:
+    """Whether a queue reaches back to a road's start, judged just ahead of the junction's room.
+
+    Such a road makes up for any pause by itself, and the room would only add to what it holds.
+    """
+    slot = road.tail - road.followed - road.room - 1
+    if slot - road.followed < road.head or road.tail - road.head <= road.uncongested:
+        return False
+    return bool(step.old[slot - road.followed] - step.old[slot] < road.queue_gap)
 
 
 @inlined
@@ -146,8 +156,8 @@ def _tag(fleet: Fleet, link: Row, number: int, count: int) -> float:
     movement = fleet.movements[number]
     served: float = fleet.links[movement.exit].served_tag
     tag: float = movement.tag + (link.left + count - movement.passed) / link.priority
-    memory: float = max(MEMORY, 2 / link.priority)
-    return min(max(tag, served - MEMORY), served + memory)
+    memory: float = max(link.memory, 2 / link.priority)
+    return min(max(tag, served - link.memory), served + memory)
 
 
 @inlined
@@ -160,7 +170,7 @@ def _let_pass(fleet: Fleet, step: Step, link: Row) -> None:
         movement.tag, movement.passed = _tag(fleet, link, link.movement, 1), link.left + 1
         road.served_tag = max(road.served_tag, movement.tag)
     # A road that has been idle may send a rank abreast, but has saved up nothing during a red.
-    saved = 0.0 if time == movement.opens else (link.followed - 1 + ROOM) * link.headway
+    saved = 0.0 if time == movement.opens else (link.followed - 1) * link.headway
     link.release, link.last_passage = max(link.release, time - saved) + link.headway, time
     label = fleet.labels[link.head]
     pace = (step.new[link.head] - step.old[link.head]) / (step.dt * link.speed)

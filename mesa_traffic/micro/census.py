@@ -6,8 +6,7 @@ import numpy as np
 
 from macro.arrays import Floats, Ints
 from macro.jit import kernel
-from macro.laws import speeds
-from macro.record import QUEUE_SPEED, Record, Totals
+from macro.record import Record, Totals
 from mesa_traffic.micro.fleet import Fleet
 from mesa_traffic.plan import Plan
 
@@ -17,7 +16,6 @@ class Census:
 
     def __init__(self, plan: Plan, fleet: Fleet) -> None:
         self._plan = plan
-        self._queue_gap = fleet.links.jam_gap[: plan.layout.road_count] / _queue_density(plan)
         self._departure_sums = np.append(0.0, np.cumsum(fleet.vehicles.departure))
         self._initial_metres = self._count(fleet)[1]
 
@@ -64,20 +62,8 @@ class Census:
         grid = self._plan.grid
         agents = np.zeros(len(grid), np.int64)
         positions, queues = np.zeros((2, len(grid.counts)))
-        _count(fleet, grid.first, grid.counts, self._queue_gap, agents, positions, queues)
+        _count(fleet, grid.first, grid.counts, agents, positions, queues)
         return agents, positions, queues
-
-
-def _queue_density(plan: Plan) -> Floats:
-    """For each road, the density above which traffic counts as queued."""
-    law, critical = plan.network.law, plan.network.links.critical
-    slow = QUEUE_SPEED * speeds(law, critical, critical)
-    low, high = critical.copy(), np.ones(len(critical))
-    for _ in range(30):
-        middle = (low + high) / 2
-        queued = speeds(law, critical, middle) < slow
-        low, high = np.where(queued, low, middle), np.where(queued, middle, high)
-    return high
 
 
 @kernel
@@ -85,7 +71,6 @@ def _count(
     fleet: Fleet,
     first: Ints,
     cells: Ints,
-    queue_gap: Floats,
     agents: Ints,
     positions: Floats,
     queues: Floats,
@@ -98,6 +83,6 @@ def _count(
         for k in range(len(here)):
             counts[min(int(here[k] / width), cells[road] - 1)] += 1
             total += here[k]
-            if k >= link.followed and here[k - link.followed] - here[k] < queue_gap[road]:
+            if k >= link.followed and here[k - link.followed] - here[k] < link.queue_gap:
                 queue += here[k - link.followed] - here[k]
         positions[road], queues[road] = total, queue / link.followed

@@ -4,6 +4,7 @@ Each link has a stretch of one pool of slots, and holds its vehicles side by sid
 one at `head`. Vehicles join at `tail` and never change order, so nothing is sorted during a run.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,10 @@ from numpy.typing import NDArray
 
 from macro.arrays import Floats, Ints, Table, places, spans, table
 from macro.jit import kernel
-from macro.laws import TRIANGULAR, Law
+from macro.laws import TRIANGULAR, Law, queue_density
 from mesa_traffic.micro.rule import choose_leg
 from mesa_traffic.micro.seeding import departures, positions, whole_agents
 from mesa_traffic.plan import Plan, followed
-
-# Under the capacity rule, the agents that may stand in a junction beyond what their exit holds.
-# Like the buffer cell of the densities, it keeps an exit busy whatever the order of the turns.
-ROOM = 2
 
 
 class Fleet(NamedTuple):
@@ -91,7 +88,7 @@ def initial_fleet(plan: Plan, rng: np.random.Generator) -> tuple[Fleet, Table]:
     clock.dt, clock.due, clock.occupied = plan.dt, present, links.listed.sum()
     occupied[: links.listed.sum()] = np.flatnonzero(links.listed)
     clock.length, clock.moving = plan.dt, present
-    clock.reserve = 16 * int((links.followed + ROOM).sum())
+    clock.reserve = 16 * int((links.followed + links.room).sum())
     roster = table(len(vehicles), ints="first_leg inflow")
     roster.first_leg, roster.inflow = vehicles.leg, np.append(np.full(present, -1), flow)
     fleet = Fleet(
@@ -115,6 +112,15 @@ def initial_fleet(plan: Plan, rng: np.random.Generator) -> tuple[Fleet, Table]:
     ends = links.length[fleet.incidents.link] * (1 - 1e-9)
     fleet.incidents.position = np.minimum(fleet.incidents.position, ends)
     return repacked(fleet), roster
+
+
+def junction_room(platoon: float) -> int:
+    """Under the capacity rule, the agents that may stand in a junction beyond what an exit holds.
+
+    Like the buffer cell of the densities, it keeps an exit busy whatever the order of the turns.
+    As ℓ → 0 it grows in agents and shrinks in metres, so both of its errors vanish.
+    """
+    return max(2, math.floor(2 / math.sqrt(platoon)))
 
 
 def slots(fleet: Fleet) -> tuple[Ints, Ints]:
@@ -150,7 +156,7 @@ def _first_legs(legs: Table, fans: list[int], counts: Ints, keys: Ints) -> Ints:
 def _links(plan: Plan) -> Table:
     links = table(
         len(plan.layout.links),
-        "jam_gap sight headway "
+        "jam_gap queue_gap sight headway uncongested memory "
         "release last_passage served_tag passage "  # the capacity rule's memory
         "fresh_step "  # the step in which the last `fresh` vehicles entered
         "seconds",  # exit times minus entry times
@@ -158,21 +164,26 @@ def _links(plan: Plan) -> Table:
         "applicant movement due next_waiting entered left",
         base=plan.layout.links,
     )
+    length, room = plan.vehicle_length, junction_room(plan.platoon)
     links.followed = followed(links.lanes)
-    links.jam_gap = links.followed * plan.vehicle_length / links.lanes
+    links.jam_gap = links.followed * length / links.lanes
     # Under the triangular law nothing beyond the critical gap changes the speed.
     finite = plan.network.law.kind == TRIANGULAR
     links.sight = links.jam_gap / links.critical * (1 + 1e-9) if finite else np.inf
-    links.headway = plan.vehicle_length / links.capacity
+    links.headway = length / links.capacity
     links.release = links.last_passage = -np.inf
     # Where a road merely continues, there is no order of turns to make up for.
     turns = np.bincount(
         links.target, links.end_movement - links.first_movement, len(plan.layout.nodes)
     )
-    links.room = np.where(turns[links.source] > 1, ROOM, 0)
+    links.room = np.where(turns[links.source] > 1, room, 0)
+    links.memory = 2 * room
+    links.queue_gap = links.jam_gap / queue_density(plan.network.law, links.critical)
+    # Under a curved law the start of a road at capacity looks queued, but the road is not full.
+    links.uncongested = 0 if finite else links.critical * links.length * links.lanes / length
     # Turn lanes are one cell long, as they are for the densities.
     roads = links[: plan.layout.road_count]
-    cell = plan.grid.widths * roads.lanes / plan.vehicle_length
+    cell = plan.grid.widths * roads.lanes / length
     roads.pocket = np.where(roads.turn_lanes, np.ceil(cell), 0)
     return links
 
