@@ -34,7 +34,7 @@ def Controls(session: Session, state: State, picker: Any) -> None:
                     _hint(state.scenario.description)
                 _settings(session, state, state.scenario, state.opened)
                 _roads(session, state, state.scenario)
-                Notes(state.warnings)
+                Notes(tuple(filter(None, (state.disagreement, *state.warnings))))
         with solara.Div(classes=["mt-downloads"]):
             for kind, label in (("scenario", "TOML"), ("results", "Results")):
                 solara.Button(
@@ -51,8 +51,9 @@ def Controls(session: Session, state: State, picker: Any) -> None:
 def Sources(session: Session, state: State) -> None:
     """The built-in scenarios, and those that this tab was given."""
     own: dict[str, Scenario] = solara.use_memo(dict, [])
+    names = list(builtins())
     asked, set_asked = solara.use_state(None)
-    if state.opened and state.source not in builtins():
+    if state.opened:
         own[state.source] = state.opened
 
     def choose(name: str) -> None:
@@ -62,7 +63,7 @@ def Sources(session: Session, state: State) -> None:
 
     v.Select(
         label="Scenario",
-        items=[*own, *builtins()],
+        items=[*(name for name in own if name not in names), *names],
         # Any news from the session, good or bad, settles the choice.
         v_model=asked[0] if asked and asked[1] is state else state.source,
         on_v_model=choose,
@@ -95,7 +96,7 @@ def _settings(session: Session, state: State, scenario: Scenario, opened: Scenar
             label="Junction rule",
             items=["multipath", "capacity"],
             v_model=rule,
-            on_v_model=lambda chosen: chosen == rule or set_rule(chosen),
+            on_v_model=lambda chosen: set_rule(chosen) if chosen != rule else None,
             **_FIELD,
         )
         Number("Seed", *setting("seed", scenario.seed), label="Seed", **_FIELD)
@@ -129,7 +130,7 @@ def _roads(session: Session, state: State, scenario: Scenario) -> None:
 
 @solara.component
 def Notes(warnings: tuple[str, ...]) -> None:
-    """What was assumed in reading the scenario, and what is wrong with it."""
+    """Why the scales disagree, what was assumed of the scenario, and what is wrong with it."""
     with solara.Div(classes=["mt-notes"]):
         if warnings:
             v.Html(tag="h2", children=["Notes"])
@@ -144,11 +145,11 @@ def Slider(
     """A slider over `stops`, with a field that takes any other value."""
     stops = sorted(set(stops))
     nearest = min(range(len(stops)), key=lambda k: abs(stops[k] - value))
-    with solara.Div(classes=["mt-slider", "mt-wide" if unit else "mt-narrow"]):
+    with solara.Div(classes=["mt-slider", "mt-wide" if unit or len(name) > 9 else "mt-narrow"]):
         solara.Text(name, classes=["mt-name"])
         v.Slider(
             v_model=nearest,
-            on_v_model=lambda k: k == nearest or on_value(stops[k]),
+            on_v_model=lambda k: on_value(stops[k]) if k != nearest else None,
             min=0,
             max=len(stops) - 1,
             dense=True,

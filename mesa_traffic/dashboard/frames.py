@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from macro.arrays import Floats
 from macro.laws import speeds
+from macro.routes import EXIT
+from mesa_traffic.analysis.agreement import explain_disagreement
 from mesa_traffic.dashboard.paths import path_colours
+from mesa_traffic.dashboard.settings import check_memory
 from mesa_traffic.micro.model import TrafficModel
 from mesa_traffic.plots.style import PALETTE
 from mesa_traffic.scenario.schema import Scenario
@@ -34,6 +37,7 @@ class Run:
     def __init__(self, scenario: Scenario) -> None:
         self.model = TrafficModel(scenario)
         self.plan = self.model._plan
+        check_memory(self.plan)
         self.distances = [self.model.relative_l1]
         links = self.plan.network.links
         # One colour bar serves both maps: a speed has the colour of the density that causes it.
@@ -50,14 +54,16 @@ class Run:
         self.model.step()
         self.distances.append(self.model.relative_l1)
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Message:
         """What stays the same from frame to frame."""
-        plan, ticks = self.plan, []
+        plan = self.plan
+        ticks: list[tuple[float, float]] = []
         for share in (1, 0, 0.5, 0.25, 0.75, 0.1):
             place = int(self.speed_shades[round(share * _SPEED_LEVELS)]) / 255
             if all(abs(place - other) > 0.11 for other, _ in ticks):
                 ticks.append((place, share))
-        return {
+        content = {
+            "type": "run",
             "length": plan.vehicle_length,
             "platoon": plan.platoon,
             "interval": plan.record_every,
@@ -65,6 +71,8 @@ class Run:
             "openEnded": plan.duration is None,
             "speedTicks": ticks,
         }
+        first_cell = np.append(plan.grid.first, len(plan.grid)).astype(np.uint32)
+        return Message(content, {"firstCell": first_cell})
 
     def frame(self, road: int, by_path: bool, since: int) -> Message:
         """The present instant, with the picked road's history from frame number `since` on."""
@@ -98,6 +106,11 @@ class Run:
         queued[[road.connector for road in self.plan.network.roads]] = 0
         return [int(road) for road in np.argsort(-queued, kind="stable")[:most] if queued[road]]
 
+    def disagreement(self) -> str:
+        """Why the scales will not meet however small ℓ is, if the junction rule is the cause."""
+        why = explain_disagreement(self.plan, self.model._records) if self.model.elapsed else None
+        return (why or "").replace("--junction capacity", "“capacity”")
+
     def lights(self, time: float) -> NDArray[np.uint8]:
         """For each of `approaches`, whether no, some or all of its turns have green."""
         shown = [np.zeros(0, np.uint8)]
@@ -114,13 +127,16 @@ class Run:
     @cached_property
     def _signals(self) -> tuple[list[int], list[tuple[float, Floats, NDArray[np.uint8]]]]:
         network, approaches, timings = self.plan.network, [], []
+        movements = self.plan.layout.movements
         for signal in self.plan.scenario.signals:
             roads = np.flatnonzero(network.links.target == network.nodes[signal.node]).tolist()
             states = np.full((len(signal.phases), len(roads)), RED, np.uint8)
             for column, road in enumerate(roads):
                 name = network.roads[road].id
-                turns = {(name, network.roads[after].id) for after in network.exits[road]}
-                turns &= {entry for phase in signal.phases for entry in phase.green}
+                named = (green for phase in signal.phases for green in phase.green)
+                turns = {turn for turn in named if isinstance(turn, tuple) and turn[0] == name}
+                taken = movements.exit[(movements.link == road) & (movements.exit != EXIT)]
+                turns |= {(name, network.roads[after].id) for after in taken}
                 for row, phase in enumerate(signal.phases):
                     if name in phase.green or (turns and turns.issubset(phase.green)):
                         states[row, column] = GREEN

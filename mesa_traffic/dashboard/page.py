@@ -52,8 +52,13 @@ def _connect() -> tuple[Session, Stage, Picker]:
     stage = Stage()
     session = Session(stage.show)
     stage.on_msg(lambda _, content, __: session.request(content))
-    picker = Picker(lambda files: session.open(partial(read_upload, files)), session.report)
-    return session, stage, picker
+
+    def upload(files: dict[str, bytes]) -> None:
+        first, *others = sorted(files)
+        label = f"{first} and {len(others)} more" if others else first
+        session.open(partial(read_upload, files), label)
+
+    return session, stage, Picker(upload, session.report)
 
 
 @solara.component

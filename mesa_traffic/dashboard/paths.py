@@ -16,7 +16,7 @@ _NAMED_ROADS = 4
 
 
 def path_colours(scheduler: Scheduler) -> tuple[NDArray[np.uint8], list[str], int]:
-    """Each agent's colour by label, the names of the colours if one path has each, and the paths."""
+    """Each agent's colour, the paths' names if each has its own colour, and their number."""
     fleet = scheduler.fleet
     codes = np.zeros(len(fleet.vehicles), np.int64)
     first, keys = (np.array(a, np.int64) for a in (scheduler.roster.first_leg, fleet.vehicles.key))

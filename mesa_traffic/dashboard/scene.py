@@ -3,14 +3,15 @@
 import numpy as np
 from matplotlib.colors import to_hex
 
+from macro.arrays import Floats
 from mesa_traffic.dashboard.frames import Message, Run
 from mesa_traffic.plots.geometry import Geometry
 from mesa_traffic.plots.style import DENSITY_COLOURS
 
 
 def scene(run: Run) -> Message:
-    """The roads on a plane whose unit is the network's extent, with their cells."""
-    scenario, network, grid = run.plan.scenario, run.plan.network, run.plan.grid
+    """The roads on a plane whose unit is the network's extent."""
+    scenario, network = run.plan.scenario, run.plan.network
     links, roads = network.links, scenario.roads
     geometry = Geometry(scenario, gap=0)  # The browser parts the directions, in pixels.
     corners = np.reshape(geometry.bounds, (2, 2))
@@ -19,9 +20,6 @@ def scene(run: Run) -> Message:
     connector = np.array([road.connector for road in roads])
     drawn = np.array([np.hypot(*np.diff(line, axis=0).T).sum() for line in lines])
     real = (drawn > 0) & ~connector
-    low, metres, high = np.percentile(
-        (links.length[real] / drawn[real]).tolist() or 0, [20, 50, 80]
-    )
 
     pairs = {(road.source, road.target) for road in roads}
     opposed = [r.source != r.target and (r.target, r.source) in pairs for r in roads]
@@ -33,8 +31,9 @@ def scene(run: Run) -> Message:
         "type": "scene",
         "ids": [road.id for road in roads],
         "names": [road.name or "" for road in roads],
-        # A scale bar would mislead where the drawn lengths are not the roads' own.
-        "metres": float(metres) if 0 < high < 1.3 * low else None,
+        "metres": extent
+        if scenario.crs == "EPSG:4326"
+        else _metres(links.length[real] / drawn[real]),
         "approaches": run.approaches,
         "turnSignals": any(isinstance(green, tuple) for green in greens),
         "incidents": [
@@ -46,7 +45,6 @@ def scene(run: Run) -> Message:
     arrays = {
         "points": np.concatenate(lines).astype(np.float32).ravel(),
         "firstPoint": np.cumsum([0, *map(len, lines)]).astype(np.uint32),
-        "firstCell": np.append(grid.first, len(grid)).astype(np.uint32),
         "lengths": links.length.astype(np.float32),
         "lanes": links.lanes.astype(np.float32),
         "speeds": links.speed.astype(np.float32),
@@ -55,6 +53,12 @@ def scene(run: Run) -> Message:
         "junctions": (junction[links.source] + 2 * junction[links.target]).astype(np.uint8),
     }
     return Message(content, arrays)
+
+
+def _metres(ratios: Floats) -> float | None:
+    """Metres to a drawn unit, unless the roads disagree so much that a scale bar would mislead."""
+    low, middle, high = np.percentile(ratios, [20, 50, 80]) if len(ratios) else (0, 0, 0)
+    return float(middle) if high < 1.3 * low else None
 
 
 def _finite(time: float) -> float | None:

@@ -22,9 +22,13 @@ def serve(scenario: Scenario, host: str, port: int | None, ready: Callable[[str]
     import_solara("solara_assets", "uvicorn")
     with _listen(host, port) as listener:
         from mesa_traffic.dashboard import page
-        from mesa_traffic.dashboard.settings import prepare
+        from mesa_traffic.dashboard.settings import check_memory, prepare
+        from mesa_traffic.plan import Plan
 
         page.served = prepare(scenario)
+        if scenario.record_every:  # Otherwise choosing one has already made these checks.
+            (plan := Plan(page.served)).check_traffic()
+            check_memory(plan)
         address, port = listener.getsockname()[:2]
         shown = "127.0.0.1" if ipaddress.ip_address(address).is_unspecified else host
         url = f"http://[{shown}]:{port}" if ":" in shown else f"http://{shown}:{port}"

@@ -21,6 +21,8 @@ from macro.errors import InputError
 from mesa_traffic.dashboard import files, settings
 from mesa_traffic.dashboard.frames import Message, Run
 from mesa_traffic.dashboard.scene import scene
+from mesa_traffic.loading import load
+from mesa_traffic.scenario import builtins
 from mesa_traffic.scenario.schema import Scenario
 
 PROGRESS_EVERY = 0.3  # seconds between the frames of a long advance
@@ -39,6 +41,7 @@ class State:
     cell_length: float = 0.0
     road: int = 0
     warnings: tuple[str, ...] = ()
+    disagreement: str = ""
     error: str = ""
 
 
@@ -57,16 +60,17 @@ class Session:
         self._ticket: Any = None  # the browser's name for the request that set it
         self._by_path = False
         self._sent = 0  # the frames whose history the browser has
-        self._stale = False
+        self._stale = False  # the browser lacks the present frame
+        self._resting = False  # it will not ask for another at once
         self._shown_at = 0.0
         self._opened = self._family = 0
         # A daemon, so that Ctrl-C need not wait for the compiler.
         self._thread = threading.Thread(target=self._work, name="mesa-traffic", daemon=True)
         self._thread.start()
 
-    def open(self, read: Callable[[], Scenario], source: str | None = None) -> None:
+    def open(self, read: Callable[[], Scenario], label: str = "") -> None:
         """Replace the run by a new scenario's, if it can be read and run."""
-        self._jobs.put(partial(self._open, read, source))
+        self._jobs.put(partial(self._open, read, label))
 
     def change(self, changes: Mapping[str, Any]) -> None:
         """Run again with other settings, up to the present instant."""
@@ -111,11 +115,7 @@ class Session:
 
     def _behind(self) -> bool:
         run = self._run
-        return bool(
-            run
-            and run.model.running
-            and run.model.elapsed < self._target - run.plan.record_every / 2
-        )
+        return bool(run and run.model.running and run.model.elapsed < self._target * (1 - 1e-9))
 
     def _proceed(self, run: Run) -> None:
         if self._behind():
@@ -128,11 +128,16 @@ class Session:
             frame.content.update(ticket=self._ticket, target=self._target if behind else None)
             self._send(frame)
             self._sent, self._shown_at = len(run.distances), monotonic()
+        if not behind and (self._resting or not run.model.running):
+            why = run.disagreement()
+            if why != self.state.disagreement:
+                self._publish(lambda _: {"disagreement": why})
 
     def _answer(self, content: Mapping[str, Any]) -> None:
         if (run := self._run) is None:
             return
         self._stale, self._shown_at = True, monotonic()
+        self._resting = content.get("type") != "advance"
         match content:
             case {"type": "hello"}:
                 self._introduce(run, with_scene=True)
@@ -165,7 +170,7 @@ class Session:
         self._sent = 0
         self._publish(lambda _: {"road": road})
 
-    def _open(self, read: Callable[[], Scenario], source: str | None) -> None:
+    def _open(self, read: Callable[[], Scenario], label: str) -> None:
         with self._busy("Preparing the model", compiles=self._run is None):
             scenario = settings.prepare(read())
             run = Run(scenario)
@@ -173,7 +178,7 @@ class Session:
         self._opened, self._family = self._opened + 1, self._family + 1
         drawn.content["key"] = self._opened
         self._scene, self._target = drawn, 0.0
-        opened = {"source": source or scenario.name, "opened": scenario, "road": _busiest(run)}
+        opened = {"source": label or _label(scenario), "opened": scenario, "road": _busiest(run)}
         lengths = settings.length_ladder(scenario)
         self._start(run, {**opened, "lengths": lengths, "pending": {}, "error": ""})
 
@@ -202,6 +207,7 @@ class Session:
                 "warnings": tuple(run.plan.warnings),
                 "turning": frozenset(run.plan.layout.routes.turning_roads),
                 "cell_length": run.plan.grid.cell_length,
+                "disagreement": "",
             }
             self._publish(lambda _: {**found, **shown})
         self._introduce(run, with_scene="opened" in (shown or ()))
@@ -209,7 +215,9 @@ class Session:
     def _introduce(self, run: Run, with_scene: bool) -> None:
         if with_scene and self._scene:
             self._send(self._scene)
-        self._send(Message({"type": "run", "family": self._family, **run.describe()}, {}))
+        described = run.describe()
+        described.content["family"] = self._family
+        self._send(described)
         self._sent = 0
 
     def _download(self, kind: str) -> None:
@@ -234,14 +242,21 @@ class Session:
         self.on_state(self.state)
 
 
+def _label(scenario: Scenario) -> str:
+    """The scenario's name, unless that would hide a built-in one with other roads."""
+    name = scenario.name
+    hides = name in builtins() and load(name).roads != scenario.roads
+    return f"{name} (own)" if hides or not name else name
+
+
 def _busiest(run: Run) -> int:
     """The road to show first: one with an incident, or else with most traffic for its width."""
     network, layout = run.plan.network, run.plan.layout
     if len(layout.incidents):
         return int(layout.incidents.link[0])
-    load = run.model._records["macro"][0].on_road.copy()
+    traffic = run.model._records["macro"][0].on_road.copy()
     for inflow in run.plan.routing.inflows:
         for name in inflow.path:
-            load[network.index[name]] += inflow.trips
-    load[[road.connector for road in network.roads]] = -1
-    return int(np.argmax(load / network.links.capacity))
+            traffic[network.index[name]] += inflow.trips
+    traffic[[road.connector for road in network.roads]] = -1
+    return int(np.argmax(traffic / network.links.capacity))

@@ -10,7 +10,7 @@ from mesa_traffic.plan import Plan
 from mesa_traffic.scenario.parts import Road
 from mesa_traffic.scenario.schema import Scenario
 
-MAX_AGENTS = 5_000_000
+MAX_AGENTS, MAX_CELLS = 5_000_000, 1_000_000
 RANDOM_TRIPS = 2000
 FRAMES = 750  # in a run, at most, unless signals need more
 FRAMES_IN_CYCLE = 15
@@ -35,11 +35,26 @@ def prepare(scenario: Scenario) -> Scenario:
 
 
 def check_size(scenario: Scenario) -> None:
-    """Refuse more agents than one of several tabs should hold."""
+    """Refuse more agents or cells than one of several tabs should hold."""
     if (agents := _agents(scenario, vehicle_length(scenario))) > MAX_AGENTS:
         raise InputError(
             f"ℓ = {vehicle_length(scenario):g} m makes {agents:.3g} agents, and the dashboard "
             f"takes at most {MAX_AGENTS:,}. Raise ℓ, lower the demand, or use `mesa-traffic run`."
+        )
+    metres = float(scenario.network.links.length.sum())
+    if (cell := scenario.macro.cell_length) and metres / cell > MAX_CELLS:
+        raise InputError(
+            f"cells of {cell:g} m number {metres / cell:.3g}, and the dashboard takes at most "
+            f"{MAX_CELLS:,}. Use longer cells, or `mesa-traffic run`."
+        )
+
+
+def check_memory(plan: Plan) -> None:
+    """Refuse frames so short that their records would take more than about a gigabyte."""
+    if plan.record_every < (least := _affordable_interval(plan) / 4):
+        raise InputError(
+            f"frames of {plan.record_every:g} s (record_every) keep too much for memory. "
+            f"Use at least {least * 1.05:.2g} s, or longer cells."
         )
 
 
@@ -94,13 +109,17 @@ def _agents(scenario: Scenario, length: float) -> float:
     return vehicles(scenario) * scenario.jam_spacing / length
 
 
+def _affordable_interval(plan: Plan) -> float:
+    # Even the smallest record has its Python objects, and its row in Mesa's collector.
+    return plan._horizon() * (len(plan.grid) + 8 * len(plan.network.roads) + 300) / RECORDED
+
+
 def _frame_interval(plan: Plan) -> float:
     scenario, horizon = plan.scenario, plan._horizon()
     cycles = [sum(phase.duration for phase in signal.phases) for signal in scenario.signals]
     # A frame as long as a signal's cycle would show a light that never changes.
     for_signals = max(min(cycles, default=math.inf) / FRAMES_IN_CYCLE, horizon / (5 * FRAMES))
-    for_memory = horizon * (len(plan.grid) + 8 * len(scenario.roads)) / RECORDED
-    wanted = max(min(horizon / FRAMES, for_signals), min(for_memory, horizon / 12))
+    wanted = max(min(horizon / FRAMES, for_signals), _affordable_interval(plan))
     # A frame that holds whole steps leaves the steps that the user chose uncut.
     step = max(scenario.micro.dt or 0, scenario.macro.dt or 0)
     interval = next(t for t in _round_times(wanted) if t >= wanted * (1 - 1e-9))

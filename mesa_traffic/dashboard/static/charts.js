@@ -64,11 +64,13 @@ const BLOCK = 4096;
 function drawSpaceTime(canvas, { scene, run, frame, history, horizon }) {
   const { pen, width, height } = fitted(canvas);
   const all = plotBox(width, height, 50);
+  // The axis doubles as the run goes on, so that early waves are not a sliver.
+  const end = horizon / 2 ** clamp(Math.floor(Math.log2(horizon / frame.time)), 0, 3);
   const each = (all.right - all.left - 22) / 2;
   for (const [k, [scale, title]] of [["micro", "Ψ vehicles"], ["macro", "ω density"]].entries()) {
     const left = Math.round(all.left + k * (each + 22));
     const box = { ...all, left, right: Math.round(left + each) };
-    const { y } = axes(pen, box, positionAxis(scene.lengths[frame.road]), timeAxis(horizon), !k);
+    const { y } = axes(pen, box, positionAxis(scene.lengths[frame.road]), timeAxis(end), !k);
     write(pen, title, left, 8, { align: "left", colour: SCALE_COLOURS[scale], weight: 500 });
     pen.save();
     pen.beginPath();

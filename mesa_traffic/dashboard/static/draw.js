@@ -11,6 +11,8 @@ const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
 const brief = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });
 const exact = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 7 });
 
+const counted = (count, noun) => `${whole.format(count)} ${noun}${count === 1 ? "" : "s"}`;
+
 function clockText(seconds) {
   const [all, two] = [Math.floor(seconds + 1e-9), (n) => String(n).padStart(2, "0")];
   return `${Math.floor(all / 3600)}:${two(Math.floor(all / 60) % 60)}:${two(all % 60)}`;

@@ -21,7 +21,7 @@ class Maps {
     stampVehicles(this.image, left.ratio, scene, view.strips, run, frame);
     left.pen.putImageData(this.image, 0, 0);
     right.pen.putImageData(this.empty, 0, 0);
-    drawDensities(right.pen, scene, view.strips, frame.density);
+    drawDensities(right.pen, scene, view.strips, run.firstCell, frame.density);
     for (const { pen } of [left, right]) {
       drawLights(pen, scene, view.strips, frame.lights);
       drawIncidents(pen, scene, view.strips, frame.time);
@@ -45,8 +45,9 @@ class Maps {
     const picked = this.strips[this.road];
     if (picked) stroke(picked, "#8ec9f2", 9);
     const strips = this.strips.filter((strip) => strip);
-    for (const strip of strips) stroke(strip, "#c3cbd5", strip.width < 4 ? 0 : 2);
-    for (const strip of strips) if (strip.width >= 4) stroke(strip, "#f3f5f8", 0);
+    const kerbs = strips.some((strip) => strip.width > 7);
+    if (kerbs) for (const strip of strips) stroke(strip, "#c3cbd5", 2);
+    for (const strip of strips) stroke(strip, kerbs ? "#f3f5f8" : "#dbe1e8", 0);
     this.empty = pen.getImageData(0, 0, this.ground.width, this.ground.height);
     this.image = new ImageData(this.ground.width, this.ground.height);
   }
@@ -67,8 +68,9 @@ function stampVehicles(image, ratio, scene, strips, run, frame) {
     const room = spacing / Math.max(scene.lanes[road], 1);
     const largest = Math.max(strip.width * 0.36, 1.1);
     const radius = clamp(Math.sqrt((room * strip.width) / 2.4), 0.85, largest);
-    const file = scene.lanes[road] > 1 ? 1 : clamp(2 - room / radius, 0, 1);
-    const spread = (Math.max(strip.width - 2 * radius, 0) * file) / 255;
+    // Dots that would hide each other in single file spread across the road.
+    const abreast = scene.lanes[road] > 1 ? 1 : clamp(2.4 - (4 * room) / radius, 0, 1);
+    const spread = (Math.max(strip.width - 2 * radius, 0) * abreast) / 255;
     let number = 0;
     let piece = strip.pieces[0];
     for (let k = end - 1; k >= first; k--) {
@@ -102,12 +104,12 @@ function stamp(image, x, y, reach, rgb, colour) {
 }
 
 /** Stroke the cells shade by shade, the densest last, so that no jam is covered. */
-function drawDensities(pen, scene, strips, density) {
+function drawDensities(pen, scene, strips, firstCell, density) {
   const paths = new Map();
   const level = (cell) => Math.ceil(density[cell] / DENSITY_STEP);
   strips.forEach((strip, road) => {
     if (!strip || scene.connector[road]) return;
-    const [first, end] = [scene.firstCell[road], scene.firstCell[road + 1]];
+    const [first, end] = [firstCell[road], firstCell[road + 1]];
     const size = strip.length / (end - first);
     for (let cell = first, next; cell < end; cell = next) {
       for (next = cell + 1; next < end && level(next) === level(cell); ) next++;
@@ -121,7 +123,7 @@ function drawDensities(pen, scene, strips, density) {
   });
   Object.assign(pen, { lineCap: "butt", lineJoin: "bevel" });
   for (const key of [...paths.keys()].sort((a, b) => a - b)) {
-    pen.strokeStyle = scene.palette.css[(key >> 10) * DENSITY_STEP - DENSITY_STEP / 2] ?? scene.palette.css[255];
+    pen.strokeStyle = scene.palette.css[((key >> 10) - 0.5) * DENSITY_STEP];
     pen.lineWidth = (key & 1023) / 4;
     pen.stroke(paths.get(key));
   }

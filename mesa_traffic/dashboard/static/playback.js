@@ -27,7 +27,7 @@ class Playback {
     });
     this.line.addEventListener("change", () => {
       this.dragging = false;
-      this.ask({ type: "seek", time: Math.min(this.line.valueAsNumber, this.horizon) });
+      this.ask({ type: "seek", time: this.line.valueAsNumber });
     });
     this.line.addEventListener("pointerup", () => setTimeout(() => (this.dragging = false)));
     this.clock = element("span", { class: "mt-clock" });
@@ -96,7 +96,6 @@ class Playback {
     SPEEDS.forEach(([rate], k) =>
       setText(this.speed.options[k], `${brief.format(rate * run.interval)}× real time`),
     );
-    this.horizon = horizon;
     if (this.dragging) return;
     const max = Math.ceil(horizon / run.interval - 1e-9) * run.interval;
     Object.assign(this.line, { max, step: run.interval, value: frame.time });

@@ -169,7 +169,8 @@ class Stage {
   onJam({ road, rank }) {
     this.jamRoad = road;
     if (rank) this.state.view.focus(road);
-    this.notice = rank ? `Queue ${rank}, counting from the largest. Press again for the next.` : "No road has a queue now.";
+    const which = rank > 1 ? `Queue number ${rank}` : "The largest queue";
+    this.notice = rank ? `${which}. Press again for the next.` : "No road has a queue now.";
     clearTimeout(this.noticeTimer);
     this.noticeTimer = setTimeout(() => ((this.notice = ""), this.showStatus()), 3000);
     this.showStatus();
@@ -205,12 +206,12 @@ class Stage {
   }
 
   hover(holder, found, x, y) {
-    const { scene, frame, view } = this.state;
+    const { scene, run, frame, view } = this.state;
     this.tip.hidden = !found;
     if (!found) return;
     const { road, share } = found;
-    const cells = scene.firstCell[road + 1] - scene.firstCell[road];
-    const cell = scene.firstCell[road] + Math.min(Math.floor(share * cells), cells - 1);
+    const cells = run.firstCell[road + 1] - run.firstCell[road];
+    const cell = run.firstCell[road] + Math.min(Math.floor(share * cells), cells - 1);
     const name = [scene.ids[road], scene.names[road]].filter((text) => text).join(", ");
     const place = lengthText(share * scene.lengths[road]);
     setText(this.tip, `Road ${name}\nω = ${(frame.density[cell] / 255).toFixed(2)} at ${place}`);
@@ -244,8 +245,8 @@ class Stage {
   drawTexts({ scene, frame, curve }) {
     const { road } = frame;
     const sample = frame.stride > 1 ? `, 1 in ${frame.stride} drawn` : "";
-    setText(this.agents, `${whole.format(frame.agents)} agents${sample}`);
-    setText(this.cells, `${whole.format(frame.density.length)} cells`);
+    setText(this.agents, counted(frame.agents, "agent") + sample);
+    setText(this.cells, counted(frame.density.length, "cell"));
     setText(this.distance, `${brief.format(100 * curve.values.at(-1))}%`);
     for (const [name, cells] of Object.entries(this.totals)) {
       for (const scale in cells) setText(cells[scale], whole.format(Math.abs(frame.totals[scale][name])));
