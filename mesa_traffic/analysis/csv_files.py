@@ -9,6 +9,9 @@ import pandas as pd
 from pydantic_core import to_json
 
 _ROWS_AT_ONCE = 20_000
+# From pandas 3.1 on, floats are always read exactly, and asking for that is deprecated.
+_OLD_PANDAS = [int(part) for part in pd.__version__.split(".")[:2]] < [3, 1]
+_EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 _TYPES = {"f": float, "i": np.int64}
 # A spreadsheet would run these. Apostrophes already in front count, so that the mark can be undone.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[-+=@])")
@@ -34,9 +37,7 @@ def csv_chunks(table: pd.DataFrame) -> Iterator[bytes]:
 def read_csv(file: Path, kinds: Sequence[str]) -> pd.DataFrame:
     """Read what `write_csv` wrote, given each column's `dtype.kind`."""
     types = {k: _TYPES.get(kind, str) for k, kind in enumerate(kinds)}
-    table = pd.read_csv(
-        file, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    table = pd.read_csv(file, dtype=types, keep_default_na=False, na_values=[""], **_EXACT)
     for name in (name for k, name in enumerate(table.columns) if types.get(k) is str):
         cells = table[name].dropna().unique()
         if marked := {cell: cell[1:] for cell in cells if cell[0] == "'" and _is_formula(cell[1:])}:

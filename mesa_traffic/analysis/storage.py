@@ -3,6 +3,7 @@
 import json
 import os
 import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -61,8 +62,8 @@ def write(result: "Result", folder: Path, parquet: bool = False, geojson: bool =
         arrays |= {f"{scale}_{name}": stacked(records, name) for name in _COUNTED}
         # Without the wall time, so that the same run gives the same bytes.
         arrays[f"{scale}_totals"] = [record.totals._replace(seconds=0.0) for record in records]
-    np.savez(folder / COUNTS, **arrays)
     (folder / SCENARIO).write_bytes(result.scenario.to_toml().encode())
+    np.savez(folder / COUNTS, scenario_checksum=_checksum(folder / SCENARIO), **arrays)
     if geojson:
         from mesa_traffic.analysis.geojson import road_features
 
@@ -101,7 +102,15 @@ def read(folder: str | os.PathLike[str]) -> dict[str, Any]:
     with _reading(find(COUNTS)):
         found["_records"] = {s: _records(arrays, s, found["density"][s]) for s in scales}
         found["_trips"] = found.pop("trips")
-    return found | {"summary": summary, "scenario": load(find(SCENARIO))}
+    with _reading(find(SCENARIO)) as file:
+        if _checksum(file) != arrays["scenario_checksum"]:
+            raise ValueError("it is not the scenario that made these tables")
+    return found | {"summary": summary, "scenario": load(file)}
+
+
+def _checksum(file: Path) -> int:
+    """Of a text file, whatever git has done to its line ends."""
+    return zlib.crc32(file.read_bytes().replace(b"\r\n", b"\n"))
 
 
 def _read_table(file: Path, rows: int, kinds: Sequence[str]) -> pd.DataFrame:

@@ -11,40 +11,59 @@ from macro.network import Network
 from macro.record import Record
 from mesa_traffic.analysis.tables import TRACE, mean_speeds, stacked
 
+# Exit times are tabled this often in an interval. Counts resolve a delay of one such part.
+PARTS = 4
+# A density leaves a road with an endless tail, so the last hundredth of a vehicle is not awaited.
+TAIL = 0.01
+
 
 class TravelTimes:
-    """The times of a test vehicle that drives each road at its recorded mean speed.
+    """The times of a further vehicle that changes nothing. A later start never arrives earlier.
 
-    The speed changes from one interval to the next, so a later start never arrives earlier. An
-    empty road, and any road after the last record, is driven at its free speed. Roads are given
-    by number, and all arguments broadcast.
+    A delayed vehicle leaves a road when those that entered before it have left. Where the delay is
+    too short for the counts to show, it drives at the road's mean speed, which is exact in free
+    flow. Roads are given by number, and all arguments broadcast.
     """
 
     def __init__(self, network: Network, records: Sequence[Record]) -> None:
         links, times = network.links, stacked(records, "time")
-        self.end = float(times[-1])  # later times are guesses
-        self._lengths = links.length
-        # fmin also turns the NaN of an empty road into its free speed.
-        speeds = np.vstack([np.fmin(mean_speeds(records), links.speed), links.speed])
-        times = np.append(times, self.end + 1)
-        metres = np.cumsum(speeds * np.diff(times)[:, None], axis=0)
-        self._driven = _Curves(times, np.vstack([np.zeros(len(links)), metres]))
-        asked, waiting = stacked(records, "asked"), stacked(records, "waiting")
-        entered = np.maximum.accumulate(asked - waiting, axis=0)
+        self.end = float(times[-1])  # After this, queues are taken to drain at capacity.
+        self._free = links.length / links.speed
         capacity = links.capacity / network.jam_spacing
-        self._asked = _Curves(times, np.vstack([asked, asked[-1]]))
-        self._entered = _Curves(times, np.vstack([entered, entered[-1] + capacity]))
+
+        def curves(values: Floats, then: Floats | float) -> _Curves:
+            rising = np.maximum.accumulate(values, axis=0)
+            return _Curves(np.append(times, self.end + 1), np.vstack([rising, rising[-1] + then]))
+
+        asked = stacked(records, "asked")
+        self._asked = curves(asked, 0.0)
+        self._started = curves(asked - stacked(records, "waiting"), capacity)
+
+        places = np.arange(PARTS * (len(times) - 1) + 1) / PARTS
+        entries = np.append(np.interp(places, range(len(times)), times), self.end + 1)
+        road, entry = _broadcast(np.arange(len(links)), entries[:, None])
+        # fmin also turns the NaN of an empty road into its free speed.
+        metres = np.fmin(mean_speeds(records), links.speed) * np.diff(times)[:, None]
+        driven = curves(np.vstack([np.zeros(len(links)), metres]).cumsum(axis=0), links.speed)
+        by_speed = driven.when(road, driven.at(road, entry) + links.length)
+        ahead = curves(stacked(records, "entered") + records[0].on_road, 0.0).at(road, entry)
+        by_count = curves(stacked(records, "left"), capacity).when(road, ahead - TAIL)
+        earliest = entry + self._free
+        trust = np.clip((by_speed - earliest) / entries[1], 0, 1)
+        exits = np.maximum(by_speed + trust * (by_count - by_speed), earliest)
+        self._exits = _Curves(entries, np.maximum.accumulate(exits, axis=0))
 
     def enter(self, roads: ArrayLike, departures: ArrayLike) -> Floats:
         """When trips that start on these roads get onto them, after the queue at the origin."""
         road, time = _broadcast(roads, departures)
-        return np.maximum(self._entered.when(road, self._asked.at(road, time) - TRACE), time)
+        return np.maximum(self._started.when(road, self._asked.at(road, time) - TRACE), time)
 
     def leave(self, roads: ArrayLike, entries: ArrayLike) -> Floats:
         """When vehicles that enter these roads at these times reach their ends."""
         road, time = _broadcast(roads, entries)
-        target = self._driven.at(road, time) + self._lengths[road]
-        return np.maximum(self._driven.when(road, target), time)
+        tabled = self._exits.at(road, np.minimum(time, self.end))
+        exits: Floats = np.maximum(tabled, time + self._free[road])
+        return exits
 
     def arrive(self, paths: Sequence[Sequence[int]], departures: ArrayLike) -> Floats:
         """Arrival times along paths. `departures` has a time, or a row of times, for each path."""
@@ -89,7 +108,8 @@ class _Curves:
         low, high = self._ends(road, piece)
         part = np.maximum(value - low, 0) / np.where(high > low, high - low, np.inf)
         part = np.where(piece < len(times) - 2, np.minimum(part, 1), part)
-        return times[piece] + part * (times[piece + 1] - times[piece])
+        time: Floats = times[piece] + part * (times[piece + 1] - times[piece])
+        return time
 
     def _ends(self, road: Ints, piece: Ints) -> tuple[Floats, Floats]:
         place = road * len(self._times) + piece

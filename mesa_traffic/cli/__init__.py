@@ -41,7 +41,7 @@ class _Program(click.Group):
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
-            close = get_close_matches(args[0], COMMANDS, n=1) or [f"run {args[0]}"]
+            close = get_close_matches(args[0], COMMANDS, 1, 0.7) or [f"run {args[0]}"]
             ctx.fail(f"No such command {args[0]!r}. Did you mean {close[0]!r}?")
         return super().resolve_command(ctx, args)
 

@@ -43,7 +43,7 @@ def command(
     file, or a network file or folder. A flag overrides the scenario. Several sources run in turn,
     each into a folder of its own.
     """
-    from mesa_traffic.analysis.folder import check_folder
+    from mesa_traffic.analysis.folder import check_folder, saved_files
     from mesa_traffic.analysis.storage import file_names
     from mesa_traffic.loading import load
     from mesa_traffic.plots.overview import PLOTS
@@ -59,8 +59,10 @@ def command(
     summaries: list[dict[str, Any]] = []
     try:
         for scenario, folder in zip(scenarios, folders, strict=True):
-            result, interrupted = _simulate(scenario, folder)
+            result, interrupted = _simulate(scenario)
             with Patience():
+                if interrupted and saved_files(folder.expanduser()):
+                    folder /= "partial"  # A run started by mistake must not cost a finished one.
                 warn(result.summary["warnings"])
                 plots = _save(result, folder, parquet, geojson, not (no_plots or interrupted))
                 if not as_json:
@@ -85,17 +87,14 @@ def _folders(names: list[str], out: Path | None) -> list[Path]:
     return folders
 
 
-def _simulate(scenario: "Scenario", folder: Path) -> tuple["Result", bool]:
+def _simulate(scenario: "Scenario") -> tuple["Result", bool]:
     """The result, and whether Ctrl-C cut it short."""
-    from mesa_traffic.analysis.folder import saved_files
     from mesa_traffic.studies.run import Interrupted, run
 
     with progress_bar(scenario.name) as update:
         try:
             result = run(scenario, progress=lambda at: update(at.fraction, f"at {at.time:,.0f} s"))
         except Interrupted as stop:
-            if not stop.result.summary["time"] and saved_files(folder):
-                raise  # Nothing was simulated that is worth an earlier result's place.
             return stop.result, True
     return result, False
 
@@ -109,7 +108,7 @@ def _save(result: "Result", folder: Path, parquet: bool, geojson: bool, draw: bo
     try:
         with writing(folder, "run") as stage:
             storage.write(result, stage, parquet, geojson)
-            return save_plots(result, stage) if draw else []
+            return save_plots(result, stage, warn) if draw else []
     except OSError as error:
         cause = f"{error.strerror or error}. The results were not saved."
         raise OSError(error.errno, cause, str(folder)) from None

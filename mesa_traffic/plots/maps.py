@@ -57,7 +57,9 @@ def _draw(
 ) -> LineCollection:
     left, bottom, right, top = geometry.bounds
     extent = max(right - left, top - bottom) or 1.0
-    width = float(np.clip(0.8 * 72 * _PANEL * geometry.gap / extent, 1.1, 5.0))
+    # As wide, in points, as lets the two directions of a road lie side by side.
+    units_an_inch = ax.figure.dpi * max(np.array([right - left, top - bottom]) / ax.bbox.size)
+    width = float(np.clip(0.9 * 72 * geometry.gap / (units_an_inch or 1.0), 1.1, 5.0))
     ax.add_collection(LineCollection(geometry.lines, colors="#B9BDC4", linewidths=0.5, zorder=1))
     # The largest values are drawn last, so that no queue hides under an empty road.
     order = np.argsort(np.abs(values), kind="stable")

@@ -26,20 +26,34 @@ def _totals(result: "Result") -> "Figure | None":
     return totals(result) if result.scenario.demand else None
 
 
+def _space_time(result: "Result") -> "Figure | None":
+    from mesa_traffic.plots.along_path import space_time
+
+    moved = any(records[-1].totals.asked for records in result._records.values())
+    return space_time(result) if moved else None
+
+
 # What `run` draws. A function gives None where its plot does not suit the scenario.
 PLOTS: dict[str, Callable[["Result"], "Figure | None"]] = {
     "comparison.png": overview,
+    "space-time.png": _space_time,
     "totals.png": _totals,
 }
 
 
-def save_plots(result: "Result", folder: Path) -> list[str]:
+def save_plots(result: "Result", folder: Path, warn: Callable[[list[str]], object]) -> list[str]:
     """Draw the plots that suit a result into a folder, and give their names."""
     from mesa_traffic.plots.style import save_figure
 
     names = []
     for name, draw in PLOTS.items():
-        if (figure := draw(result)) is not None:
-            save_figure(figure, folder / name)
-            names.append(name)
+        try:
+            if (figure := draw(result)) is not None:
+                save_figure(figure, folder / name)
+                names.append(name)
+        except OSError:
+            raise
+        except Exception as error:  # No picture is worth the tables of a long run.
+            (folder / name).unlink(missing_ok=True)
+            warn([f"{name} could not be drawn: {error!r}"])
     return names

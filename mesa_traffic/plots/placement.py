@@ -38,7 +38,8 @@ def place_nodes(network: Network, known: Mapping[str, Floats]) -> Floats:
         for nodes in groups:
             points[nodes] = _embedding(graph[nodes][:, nodes])
             points[nodes] = _turned(points, nodes, ends[part[ends[:, 0]] == part[nodes[0]]])
-        _pack(points, groups, below, typical / 2)
+        loop = links.length[links.source == links.target].max(initial=0) / np.pi  # its diameter
+        _pack(points, groups, below, typical / 2 + loop)
     return points
 
 
@@ -78,7 +79,7 @@ def _embedding(graph: csr_array) -> Floats:
     solve = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True, rtol=1e-10)
     # A nudge parts the nodes that the projection put in one place.
     points += np.random.default_rng(0).normal(0, 0.02 * graph.data.min(), points.shape)
-    for _ in range(100):
+    for _ in range(100 if count < 100 else 25):
         apart = np.hypot(*(axis[:, None] - axis for axis in points.T))
         pull = weights * wanted / np.where(apart > 0, apart, np.inf)
         points = solve @ (pull.sum(axis=1)[:, None] * points - pull @ points)
