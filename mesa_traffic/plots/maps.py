@@ -12,7 +12,7 @@ from macro.grid import Grid
 from mesa_traffic.analysis.result import Result
 from mesa_traffic.plots.geometry import Geometry
 from mesa_traffic.plots.instant import instant
-from mesa_traffic.plots.style import DENSITY_COLOURS, DENSITY_LABEL, LABELS, new_figure
+from mesa_traffic.plots.style import DENSITY_COLOURS, DENSITY_LABEL, LABELS, density_top, new_figure
 
 _PANEL = 5.6  # inches
 
@@ -23,9 +23,8 @@ def density_maps(result: Result, time: float | None = None) -> Figure:
     geometry, grid, records = Geometry(result.scenario), result._grid, result._records
     street = np.array([not road.connector for road in result.scenario.roads])[grid.road]
     now = {scale: np.where(street, r[number].density, np.nan) for scale, r in records.items()}
-    # Light traffic would be one pale colour on a scale up to jam density.
     busiest = float(np.max(now.get("macro", now.get("micro", 0.0)), where=street, initial=0))
-    top = next((top for top in (0.05, 0.1, 0.2, 0.5) if 1.2 * busiest <= top), 1.0)
+    top = density_top(busiest)
     left, bottom, right, high = geometry.bounds
     shape = np.clip((high - bottom) / ((right - left) or 1.0), 0.4, 1.3)
     figure = new_figure(_PANEL * len(now) + 1.2, _PANEL * shape + 0.9)

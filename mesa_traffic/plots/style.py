@@ -53,6 +53,11 @@ def tidy(ax: Axes) -> Axes:
     return ax
 
 
+def density_top(busiest: float) -> float:
+    """Where a colour scale ends. Light traffic would be one pale colour on a scale up to 1."""
+    return next((top for top in (0.05, 0.1, 0.2, 0.5) if 1.2 * busiest <= top), 1.0)
+
+
 def plain(text: object, most: int = 60) -> str:
     """A user's text, shortened, as matplotlib will draw it letter for letter."""
     shown = "".join(c if c.isprintable() else " " for c in str(text))
