@@ -52,12 +52,12 @@ def write(result: "Result", folder: Path, parquet: bool = False, geojson: bool =
     for file in (folder / name for name in file_names(result.scenario, parquet, geojson)):
         if file.suffix in (".csv", ".parquet"):
             table = getattr(result, file.stem)
-            arrays[f"{file.stem}_rows"] = len(table)
             arrays[f"{file.stem}_kinds"] = [dtype.kind for dtype in table.dtypes]
             if parquet:
                 table.to_parquet(file, index=False)
             else:
                 write_csv(table, file)
+            arrays[f"{file.stem}_checksum"] = _checksum(file)
     for scale, records in result._records.items():
         arrays |= {f"{scale}_{name}": stacked(records, name) for name in _COUNTED}
         # Without the wall time, so that the same run gives the same bytes.
@@ -96,36 +96,38 @@ def read(folder: str | os.PathLike[str]) -> dict[str, Any]:
     with _reading(find(COUNTS)) as file, file.open("rb") as stream:
         arrays = dict(np.load(stream, allow_pickle=False))
     found: dict[str, Any] = {"trajectories": None}
-    for name in (name for name in TABLES if f"{name}_rows" in arrays):
+    for name in (name for name in TABLES if f"{name}_kinds" in arrays):
         with _reading(find(f"{name}.csv", f"{name}.parquet")) as file:
-            found[name] = _read_table(file, int(arrays[f"{name}_rows"]), arrays[f"{name}_kinds"])
+            _verify(file, arrays[f"{name}_checksum"])
+            found[name] = _read_table(file, arrays[f"{name}_kinds"])
     with _reading(find(COUNTS)):
         found["_records"] = {s: _records(arrays, s, found["density"][s]) for s in scales}
         found["_trips"] = found.pop("trips")
     with _reading(find(SCENARIO)) as file:
-        if _checksum(file) != arrays["scenario_checksum"]:
-            raise ValueError("it is not the scenario that made these tables")
+        _verify(file, arrays["scenario_checksum"])
     return found | {"summary": summary, "scenario": load(file)}
 
 
 def _checksum(file: Path) -> int:
-    """Of a text file, whatever git has done to its line ends."""
-    return zlib.crc32(file.read_bytes().replace(b"\r\n", b"\n"))
+    """Of a file, whatever git has done to its line ends."""
+    checksum = 0
+    with file.open("rb") as stream:
+        while chunk := stream.read(1 << 20):
+            checksum = zlib.crc32(chunk.replace(b"\r", b""), checksum)
+    return checksum
 
 
-def _read_table(file: Path, rows: int, kinds: Sequence[str]) -> pd.DataFrame:
-    if file.suffix == ".parquet":
-        _need_pyarrow()
-        table = pd.read_parquet(file)
-    else:
-        with file.open("rb") as stream:
-            stream.seek(-1, os.SEEK_END)
-            if stream.read() != b"\n":
-                raise ValueError("its last line is cut short")
-        table = read_csv(file, kinds)
-    if table.shape != (shape := (rows, len(kinds))):
-        raise ValueError(f"it has {table.shape} rows and columns, and was saved with {shape}")
-    return table
+def _verify(file: Path, checksum: int) -> None:
+    """A spreadsheet that saves a table again rounds its numbers and rewrites its ids."""
+    if _checksum(file) != checksum:
+        raise ValueError("its checksum differs")
+
+
+def _read_table(file: Path, kinds: Sequence[str]) -> pd.DataFrame:
+    if file.suffix == ".csv":
+        return read_csv(file, kinds)
+    _need_pyarrow()
+    return pd.read_parquet(file)
 
 
 def _records(arrays: dict[str, Any], scale: str, density: pd.Series) -> list[Record]:

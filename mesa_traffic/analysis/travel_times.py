@@ -11,8 +11,9 @@ from macro.network import Network
 from macro.record import Record
 from mesa_traffic.analysis.tables import TRACE, mean_speeds, stacked
 
-# Exit times are tabled this often in an interval. Counts resolve a delay of one such part.
-PARTS = 4
+# Exit times are tabled this often in an interval, if that makes no more than so many entries.
+# Counts resolve a delay of one such part.
+PARTS, MOST_ENTRIES = 4, 2_000_000
 # A density leaves a road with an endless tail, so the last hundredth of a vehicle is not awaited.
 TAIL = 0.01
 
@@ -39,7 +40,8 @@ class TravelTimes:
         self._asked = curves(asked, 0.0)
         self._started = curves(asked - stacked(records, "waiting"), capacity)
 
-        places = np.arange(PARTS * (len(times) - 1) + 1) / PARTS
+        parts = min(max(MOST_ENTRIES // (len(times) * len(links)), 1), PARTS)
+        places = np.arange(parts * (len(times) - 1) + 1) / parts
         entries = np.append(np.interp(places, range(len(times)), times), self.end + 1)
         road, entry = _broadcast(np.arange(len(links)), entries[:, None])
         # fmin also turns the NaN of an empty road into its free speed.

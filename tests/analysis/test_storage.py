@@ -182,6 +182,15 @@ def test_a_damaged_folder_is_refused(tmp_path, new, name, damage):
         mt.Result.load(tmp_path)
 
 
+def test_a_table_saved_again_is_refused_but_other_line_ends_are_not(tmp_path, new):
+    file = new.save(tmp_path) / "roads.csv"
+    file.write_bytes(file.read_bytes().replace(b"\n", b"\r\n"))
+    assert_same(mt.Result.load(tmp_path), new)
+    new.roads.round(2).to_csv(file, index=False)
+    with pytest.raises(mt.InputError, match=r"roads\.csv .* changed"):
+        mt.Result.load(tmp_path)
+
+
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
     (tmp_path / "summary.json").write_text('{"format": 2}')
     with pytest.raises(mt.InputError, match=r"format 2.*Upgrade"):
