@@ -36,14 +36,13 @@ def is_before(clock: Row, until: float) -> bool:
 
 
 @inlined
-def tick(clock: Row, until: float) -> tuple[float, float]:
-    """Move to the next multiple of dt, or to `until` if that is sooner. Return start and length."""
-    start: float = clock.time
-    dt: float = clock.dt
-    on_grid = (clock.steps + 1) * dt
-    if on_grid > until + 1e-7 * dt:
+def tick(clock: Row, until: float) -> None:
+    """Begin a step that ends at the next multiple of dt, or at `until` if that is sooner."""
+    clock.start, on_grid = clock.time, (clock.steps + 1) * clock.dt
+    if on_grid > until + 1e-7 * clock.dt:
         clock.time = until
-        return start, until - start
-    clock.steps += 1
-    clock.time = on_grid
-    return start, dt if on_grid - start > dt * (1 - 1e-7) else on_grid - start
+    else:
+        clock.time = on_grid
+        clock.steps += 1
+    length = clock.time - clock.start
+    clock.length = clock.dt if length > clock.dt * (1 - 1e-7) else length

@@ -16,34 +16,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # of every array at every call, which otherwise costs more than the physics.
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy"}
 
-prange: Callable[..., range] = numba.prange
-
 
 def inlined(function: Function) -> Function:
     """Mark a building block: compiled into the kernels that call it, and plain Python otherwise."""
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
-def kernel(function: Function, parallel: bool = False) -> Function:
+def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     # numba watches only the kernel's own file, so the name of the cache covers the rest.
     folder = Path(sys.modules[function.__module__].__file__ or ".").parent
     function.__qualname__ += f"_{_fingerprint(folder):08x}"
-    options = {"parallel": True, "error_model": "numpy"} if parallel else _OPTIONS
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**options)(function))
-
-
-def threaded_kernel(function: Function) -> Function:
-    """Compile a kernel whose `prange` loops are shared among threads."""
-    return kernel(function, parallel=True)
-
-
-def use_threads(count: int) -> None:
-    """Let threaded kernels use `count` threads, or as many as the machine has."""
-    numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 @cache

@@ -11,7 +11,6 @@ from macro.clock import is_before
 from macro.errors import InputError, suggestion
 from macro.graph import NETWORK_KEYS, from_graph
 from macro.grid import Grid
-from macro.jit import use_threads
 from macro.laws import queue_density
 from macro.layout import Layout
 from macro.record import Record, Totals
@@ -53,7 +52,7 @@ class Solver:
         self._queue_density = queue_density(network.law, network.links.critical)[self._grid.road]
         self._initial_mass = float(self._state.links.mass.sum())
         self._initial_moment = self._moment()
-        self._step(0.0)  # Compile now, so that no timing includes it.
+        stepping.advance(self._state, 0.0, 1)  # Compile now, so that no timing includes it.
 
     def advance(self, until: float) -> None:
         """Solve up to the time `until`, in seconds."""
@@ -61,7 +60,7 @@ class Solver:
             raise InputError(f"cannot advance from {self.time:g} s to {until:g} s")
         began = perf_counter()
         while is_before(self._state.clock[0], until):
-            self._step(float(until))
+            stepping.advance(self._state, float(until), self._threads)
         self._seconds += perf_counter() - began
         self.time = until
 
@@ -135,13 +134,6 @@ class Solver:
         last = state.density[state.links.first_cell + state.links.cells - 1][turns.link]
         turns = turns[(turns.exit != EXIT) & (turns.mass > 1e-4 * last) & (last > 1e-4)]
         return list(zip(turns.link.tolist(), turns.exit.tolist(), strict=True))
-
-    def _step(self, until: float) -> None:
-        if self._threads > 1:
-            use_threads(self._threads)
-            stepping.advance_threaded(self._state, until, self._threads)
-        else:
-            stepping.advance(self._state, until)
 
     def _total(self) -> Floats:
         # A road shorter than a step's travel may hold more than its length.

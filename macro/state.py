@@ -46,7 +46,8 @@ def choose_step(layout: Layout, grid: Grid, dt: float | None) -> float:
     merging = (movements.exit != EXIT) & (layout.links.rule[movements.link] == MULTIPATH)
     inlets = np.bincount(movements.exit[merging], minlength=len(links))
     speeds = np.maximum(links.speed, np.maximum(inlets, 1) * links.wave)
-    limits = np.maximum(grid.widths, NARROWEST_CELL * grid.cell_length) / speeds
+    whole = grid.widths >= NARROWEST_CELL * grid.cell_length
+    limits = np.where(whole, grid.widths, grid.cell_length) / speeds
     real = links.length > CONNECTOR_LENGTH
     limit = float(limits[real].min() if real.any() else limits.min())
     return checked_step("macro dt", dt, limit, limit, f"for cells of {grid.cell_length:g} m")
@@ -74,7 +75,7 @@ def initial_state(layout: Layout, grid: Grid, dt: float) -> State:
         links.mass[road] = total.sum() * links.volume[road]
     incidents = table(len(layout.incidents), ints="interface", base=layout.incidents)
     incidents.interface = np.floor(incidents.position / grid.widths[incidents.link] + 0.5)
-    clock = table(1, "time dt steps updates arrived arrived_seconds")
+    clock = table(1, "time start length dt steps updates arrived arrived_seconds")
     clock.dt = dt
     return State(
         clock,

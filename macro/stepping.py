@@ -1,53 +1,59 @@
 """The compiled time loop of the densities."""
 
+from macro import threads as sharing
 from macro.arrays import Row
 from macro.clock import UPDATES_PER_CALL, is_before, tick
 from macro.godunov import EMPTY, discharge, hand_over, offer, open_link, transport
-from macro.jit import inlined, kernel, prange, threaded_kernel
+from macro.jit import inlined, kernel
 from macro.junctions import share_flow
 from macro.origins import refill
 from macro.state import State
+from macro.threads import is_in_part
 
 # The most short roads in a row that traffic crosses in one step. The rest follows in the next.
 RELAYS = 12
 
 
-@kernel
-def advance(state: State, until: float) -> None:
+def advance(state: State, until: float, threads: int) -> None:
     """Step towards `until`. The caller repeats the call until the clock is there."""
-    clock = state.clock[0]
-    enough = clock.updates + UPDATES_PER_CALL
-    while is_before(clock, until) and clock.updates < enough:
-        start, dt = tick(clock, until)
-        _open_links(state, start, dt, 0, 1)
+    if threads == 1 or len(state.density) < sharing.WORTHWHILE:
+        _advance(state, until)
+    elif _begin_step(state, until):
+        sharing.in_parts(_open_links, state, threads)
         _share_flows(state)
-        _transport_links(state, start, dt, 0, 1)
-        _finish_step(state, start, dt)
+        sharing.in_parts(_transport_links, state, threads)
+        _finish_step(state)
 
 
-@threaded_kernel
-def advance_threaded(state: State, until: float, threads: int) -> None:
-    """As `advance`, with the links dealt out among threads."""
+@kernel
+def _advance(state: State, until: float) -> None:
     enough = state.clock[0].updates + UPDATES_PER_CALL
-    while is_before(state.clock[0], until) and state.clock[0].updates < enough:
-        start, dt = tick(state.clock[0], until)
-        for thread in prange(threads):
-            _open_links(state, start, dt, thread, threads)
+    while state.clock[0].updates < enough and _begin_step(state, until):
+        _open_links(state, 0, 1)
         _share_flows(state)
-        for thread in prange(threads):
-            _transport_links(state, start, dt, thread, threads)
-        _finish_step(state, start, dt)
+        _transport_links(state, 0, 1)
+        _finish_step(state)
 
 
-@inlined
-def _open_links(state: State, start: float, dt: float, first: int, stride: int) -> None:
-    for k in range(first, len(state.inlets), stride):
-        link = state.links[state.inlets[k]]
-        refill(state, link, start + dt, dt)
-        open_link(state, link, start, dt)
+@kernel
+def _begin_step(state: State, until: float) -> bool:
+    due = is_before(state.clock[0], until)
+    if due:
+        tick(state.clock[0], until)
+    return due
 
 
-@inlined
+@kernel
+def _open_links(state: State, part: int, parts: int) -> None:
+    clock = state.clock[0]
+    for k in range(len(state.inlets)):
+        if is_in_part(k, part, parts):
+            link = state.links[state.inlets[k]]
+            refill(state, link, clock.time, clock.length)
+            open_link(state, link, clock.start, clock.length)
+
+
+@kernel
 def _share_flows(state: State) -> None:
     for inlet in state.inlets:
         link = state.links[inlet]
@@ -57,19 +63,21 @@ def _share_flows(state: State) -> None:
             share_flow(state, state.nodes[link.target])
 
 
-@inlined
-def _transport_links(state: State, start: float, dt: float, first: int, stride: int) -> None:
-    for k in range(first, len(state.inlets), stride):
-        link = state.links[state.inlets[k]]
-        link.sending = link.mass > EMPTY
-        if link.sending:
-            transport(state, link, start, dt)
-
-
-@inlined
-def _finish_step(state: State, start: float, dt: float) -> None:
+@kernel
+def _transport_links(state: State, part: int, parts: int) -> None:
     clock = state.clock[0]
-    arrived = clock.arrived
+    for k in range(len(state.inlets)):
+        if is_in_part(k, part, parts):
+            link = state.links[state.inlets[k]]
+            link.sending = link.mass > EMPTY
+            if link.sending:
+                transport(state, link, clock.start, clock.length)
+
+
+@kernel
+def _finish_step(state: State) -> None:
+    clock = state.clock[0]
+    arrived, start, dt = clock.arrived, clock.start, clock.length
     for inlet in state.inlets:
         if state.links[inlet].sending:
             hand_over(state, state.links[inlet])

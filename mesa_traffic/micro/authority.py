@@ -124,10 +124,15 @@ def _claims(fleet: Fleet, step: Step, rival: Row, number: int, tag: float) -> in
 
 @inlined
 def _has_places(fleet: Fleet, step: Step, number: int, needed: int) -> bool:
-    """The places are those within a jam gap of the start of a road, and the room before it."""
+    """Whether a road can take `needed` more vehicles in this step, by its capacity and its space.
+
+    The places are those within a jam gap of its start, and the room in the junction.
+    """
     if number == EXIT:
         return True
     road = fleet.links[number]
+    if road.admission + (needed - 1) * road.headway >= step.start + step.dt:
+        return False
     allowed = road.followed + (0 if _is_backed_up(step, road) else road.room) - needed
     slot = road.tail - allowed - 1
     if allowed < 0 or slot < road.head:
@@ -169,8 +174,11 @@ def _let_pass(fleet: Fleet, step: Step, link: Row) -> None:
         road = fleet.links[movement.exit]
         movement.tag, movement.passed = _tag(fleet, link, link.movement, 1), link.left + 1
         road.served_tag = max(road.served_tag, movement.tag)
+        time = max(time, road.admission)
+        unused = (road.followed - 1 + road.room) * road.headway
+        road.admission = max(road.admission, time - unused) + road.headway
     # A road that has been idle may send a rank abreast, but has saved up nothing during a red.
-    saved = 0.0 if time == movement.opens else (link.followed - 1) * link.headway
+    saved = 0.0 if link.passage == movement.opens else (link.followed - 1) * link.headway
     link.release, link.last_passage = max(link.release, time - saved) + link.headway, time
     label = fleet.labels[link.head]
     pace = (step.new[link.head] - step.old[link.head]) / (step.dt * link.speed)

@@ -156,8 +156,8 @@ def _first_legs(legs: Table, fans: list[int], counts: Ints, keys: Ints) -> Ints:
 def _links(plan: Plan) -> Table:
     links = table(
         len(plan.layout.links),
-        "jam_gap queue_gap sight headway uncongested memory "
-        "release last_passage served_tag passage "  # the capacity rule's memory
+        "jam_gap queue_gap pace sight headway uncongested memory "
+        "release admission last_passage served_tag passage "  # the capacity rule's memory
         "fresh_step "  # the step in which the last `fresh` vehicles entered
         "seconds",  # exit times minus entry times
         "base head tail end followed room pocket parked fresh listed "
@@ -170,8 +170,10 @@ def _links(plan: Plan) -> Table:
     # Under the triangular law nothing beyond the critical gap changes the speed.
     finite = plan.network.law.kind == TRIANGULAR
     links.sight = links.jam_gap / links.critical * (1 + 1e-9) if finite else np.inf
+    # That law's shape differs from road to road, so gaps across a node are compared as times.
+    links.pace = links.speed if finite else 1.0
     links.headway = length / links.capacity
-    links.release = links.last_passage = -np.inf
+    links.release = links.admission = links.last_passage = -np.inf
     # Where a road merely continues, there is no order of turns to make up for.
     turns = np.bincount(
         links.target, links.end_movement - links.first_movement, len(plan.layout.nodes)

@@ -8,7 +8,14 @@ from macro.laws import GREENSHIELDS, TRIANGULAR, Law
 from macro.network import MULTIPATH
 from macro.routes import EXIT
 from mesa_traffic.micro.fleet import Fleet, Step
-from mesa_traffic.micro.rule import MOST_TURNS_AHEAD, Driving, choose_leg, follow_speed
+from mesa_traffic.micro.rule import (
+    MOST_TURNS_AHEAD,
+    Driving,
+    choose_leg,
+    follow_speed,
+    gap_seen,
+    length_seen,
+)
 
 
 @inlined
@@ -59,10 +66,9 @@ def _gap_beyond(fleet: Fleet, step: Step, link: Row, rank: int) -> float:
         road = fleet.links[fleet.legs[leg].link]
         wanted = max(road.followed - ahead, 1)
         if road.tail - road.head >= wanted:
-            gap += step.old[road.tail - wanted] * (road.lanes / link.lanes)
-            return float(gap * (link.followed / (ahead + wanted)))
+            return gap_seen(link, road, gap, step.old[road.tail - wanted], ahead + wanted)
         ahead += road.tail - road.head
-        gap += road.length * (road.lanes / link.lanes)
+        gap += length_seen(link, road)
         if road.rule != MULTIPATH or gap > link.sight:
             break
         turns += fleet.legs[leg].drawn

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from macro.arrays import Table
+from macro.arrays import Row, Table
 from macro.jit import inlined
 from macro.laws import GREENSHIELDS, TRIANGULAR, Law, tabulated
 from macro.routes import EXIT
@@ -28,6 +28,28 @@ def follow_speed(law: Law, road: Driving, gap: float) -> float:
     if law.kind == TRIANGULAR:
         return min(road.speed, road.wave / road.jam_gap * (gap - road.jam_gap))
     return road.speed * tabulated(law, road.jam_gap / gap)
+
+
+@inlined
+def length_seen(here: Row, road: Row) -> float:
+    """The length of a road that a gap passes over, in lane-metres of the driver's own road."""
+    seen: float = road.length * (road.lanes / here.lanes) * (here.pace / road.pace)
+    return seen
+
+
+@inlined
+def gap_seen(here: Row, road: Row, before: float, position: float, count: int) -> float:
+    """The gap to the `count`-th vehicle ahead, which is at `position` on a later road.
+
+    `before` is the way to that road. Between like roads this is `before + position`. Otherwise
+    it is the gap that gives, on this road, the fraction of free speed that the later road's law
+    gives. So a road takes in what it can carry, whatever the width and speed of the one before.
+    """
+    gap = before * (road.pace / here.pace) + position * (road.lanes / here.lanes)
+    gap *= here.followed / count
+    steeper = road.wave / road.speed / (here.wave / here.speed)
+    seen: float = gap + (gap - here.jam_gap) * (steeper - 1.0)
+    return seen
 
 
 @inlined

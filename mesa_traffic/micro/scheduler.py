@@ -12,7 +12,6 @@ import numpy as np
 from macro.arrays import Floats, Ints
 from macro.clock import is_before
 from macro.errors import InputError
-from macro.jit import use_threads
 from macro.routes import EXIT
 from mesa_traffic.micro import stepping
 from mesa_traffic.micro.fleet import initial_fleet, repacked, slots
@@ -47,7 +46,7 @@ class Scheduler:
         self._new_label: int | None = None
         self._watched = False
         if engine == "fast":
-            self._advance_arrays(0.0)  # Compile now, so that no timing includes it.
+            stepping.advance(self.fleet, 0.0, 1)  # Compile now, so that no timing includes it.
 
     def advance(self, until: float) -> None:
         """Step up to the time `until`."""
@@ -56,7 +55,7 @@ class Scheduler:
             if not has_spare_slots(self.fleet):
                 self.fleet = repacked(self.fleet)
             if self.engine == "fast":
-                self._advance_arrays(until)
+                stepping.advance(self.fleet, until, self.plan.scenario.threads)
             else:
                 self._step_agents(until)
             self._snapshot = None
@@ -65,13 +64,6 @@ class Scheduler:
         self.seconds += perf_counter() - began
         if self._watched:
             self._update_agents()
-
-    def _advance_arrays(self, until: float) -> None:
-        if (threads := self.plan.scenario.threads) > 1:
-            use_threads(threads)
-            stepping.advance_threaded(self.fleet, until, threads)
-        else:
-            stepping.advance(self.fleet, until)
 
     def _step_agents(self, until: float) -> None:
         _ = self.speeds  # Agents may ask for these, and the step overwrites what they come from.
@@ -148,7 +140,7 @@ class Scheduler:
         fleet = self.fleet
         if not fleet.clock.time[0]:
             fleet = fleet._replace(positions=fleet.positions.copy())
-            stepping.follow_all(fleet)
+            stepping.follow_links(fleet, 0, 1)
         step, used = stepping.current_step(fleet), slice(fleet.clock.free[0])
         return (step.new[used] - step.old[used]) / step.dt
 

@@ -18,6 +18,7 @@ class Link(NamedTuple):
     sight: float
     length: float
     lanes: float
+    pace: float
     followed: int
     rule: int
 

@@ -1,8 +1,10 @@
 """The compiled time loop of the vehicles. The agents engine calls the two halves of a step."""
 
+from macro import threads as sharing
 from macro.clock import UPDATES_PER_CALL, is_before, tick
-from macro.jit import inlined, kernel, prange, threaded_kernel
+from macro.jit import inlined, kernel
 from macro.network import MULTIPATH
+from macro.threads import is_in_part
 from mesa_traffic.micro.authority import cross_by_authority
 from mesa_traffic.micro.crossing import call_node, cross_freely, is_over_line
 from mesa_traffic.micro.fleet import Fleet, Step
@@ -11,24 +13,23 @@ from mesa_traffic.micro.incidents import hold_at_incidents
 from mesa_traffic.micro.slots import bring_forward, call_departures, has_spare_slots
 
 
-@kernel
-def advance(fleet: Fleet, until: float) -> None:
+def advance(fleet: Fleet, until: float, threads: int) -> None:
     """Step towards `until`. The caller repeats the call until the clock is there."""
-    enough = fleet.clock[0].updates + UPDATES_PER_CALL
-    while _may_go_on(fleet, until, enough):
+    if threads == 1 or fleet.clock[0].moving < sharing.WORTHWHILE:
+        _advance(fleet, until)
+    else:
         begin_step(fleet, until)
-        _follow_links(fleet, 0, 1)
+        sharing.in_parts(follow_links, fleet, threads)
         finish_step(fleet)
 
 
-@threaded_kernel
-def advance_threaded(fleet: Fleet, until: float, threads: int) -> None:
-    """As `advance`, with the links dealt out among threads."""
-    enough = fleet.clock[0].updates + UPDATES_PER_CALL
-    while _may_go_on(fleet, until, enough):
+@kernel
+def _advance(fleet: Fleet, until: float) -> None:
+    clock = fleet.clock[0]
+    enough = clock.updates + UPDATES_PER_CALL
+    while is_before(clock, until) and clock.updates < enough and has_spare_slots(fleet):
         begin_step(fleet, until)
-        for thread in prange(threads):
-            _follow_links(fleet, thread, threads)
+        follow_links(fleet, 0, 1)
         finish_step(fleet)
 
 
@@ -44,7 +45,7 @@ def current_step(fleet: Fleet) -> Step:
 def begin_step(fleet: Fleet, until: float) -> None:
     """Move the clock, line up the trips that are due, and drop the links that have emptied."""
     clock = fleet.clock[0]
-    clock.start, clock.length = tick(clock, until)
+    tick(clock, until)
     clock.side = 1 - clock.side
     step = current_step(fleet)
     call_departures(fleet, step)
@@ -59,6 +60,15 @@ def begin_step(fleet: Fleet, until: float) -> None:
         moving += link.tail - link.head
     clock.occupied, clock.moving = kept, moving
     clock.updates += moving
+
+
+@kernel
+def follow_links(fleet: Fleet, part: int, parts: int) -> None:
+    """Work out the move of every vehicle, on one part of the links."""
+    step = current_step(fleet)
+    for k in range(fleet.clock[0].occupied):
+        if is_in_part(k, part, parts):
+            follow(fleet, step, fleet.links[fleet.occupied[k]])
 
 
 @kernel
@@ -80,22 +90,3 @@ def finish_step(fleet: Fleet) -> None:
             cross_freely(fleet, step, node)
         else:
             cross_by_authority(fleet, step, node)
-
-
-@kernel
-def follow_all(fleet: Fleet) -> None:
-    """Work out every vehicle's move, and nothing else of a step."""
-    _follow_links(fleet, 0, 1)
-
-
-@inlined
-def _may_go_on(fleet: Fleet, until: float, enough: float) -> bool:
-    clock = fleet.clock[0]
-    return is_before(clock, until) and clock.updates < enough and has_spare_slots(fleet)
-
-
-@inlined
-def _follow_links(fleet: Fleet, first: int, stride: int) -> None:
-    step = current_step(fleet)
-    for k in range(first, fleet.clock[0].occupied, stride):
-        follow(fleet, step, fleet.links[fleet.occupied[k]])

@@ -8,7 +8,7 @@ import mesa
 
 from macro.errors import InputError
 from macro.network import MULTIPATH
-from mesa_traffic.micro.rule import MOST_TURNS_AHEAD, Driving, follow_speed
+from mesa_traffic.micro.rule import MOST_TURNS_AHEAD, Driving, follow_speed, gap_seen, length_seen
 from mesa_traffic.micro.snapshot import legs_from
 
 if TYPE_CHECKING:
@@ -34,8 +34,7 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
     def gap(self) -> float:
         """δ: the distance to the predecessor along this vehicle's path, infinite for a leader.
 
-        On a road of m lanes the predecessor is the m-th vehicle ahead. A gap that reaches into
-        another road counts lane-metres for each vehicle, in the terms of this one.
+        On a road of m lanes the predecessor is the m-th vehicle ahead.
         """
         links, now = self._scheduler.links, self._scheduler.snapshot
         number, ahead = now.places[self._label]
@@ -50,9 +49,8 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
             road, queue = links[number], now.queues[number]
             wanted = max(road.followed - ahead, 1)
             if len(queue) >= wanted:
-                gap += queue[-wanted] * (road.lanes / here.lanes)
-                return gap * (here.followed / (ahead + wanted))
-            gap += road.length * (road.lanes / here.lanes)
+                return gap_seen(here, road, gap, queue[-wanted], ahead + wanted)
+            gap += length_seen(here, road)
             ahead += len(queue)
         return math.inf
 
@@ -129,12 +127,11 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
 
 
 BEHAVIOUR = frozenset(("max_speed", "gap", "choose_speed", "step", "advance"))
-_STANDARD = {name: member for name, member in vars(Vehicle).items() if not name.startswith("__")}
-_STANDARD["__init__"] = Vehicle.__init__
 
 
 def changes_behaviour(make: Any) -> bool:
     """Whether vehicles from this class or factory might drive unlike the fast engine's."""
     if not isinstance(make, type):
         return True
-    return any(getattr(make, name) is not member for name, member in _STANDARD.items())
+    members = (*BEHAVIOUR, "__init__", "path", "road", "position", "speed")
+    return any(getattr(make, name) is not getattr(Vehicle, name) for name in members)
