@@ -1,0 +1,213 @@
+"""The measurements. Each yields rows that set a ratio against its target."""
+
+import json
+import statistics
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import bare
+from peers import run_sumo, run_uxsim
+from processes import measure
+
+import mesa_traffic as mt
+
+REPEATS = 3
+CITY = {"junction": "capacity", "duration": 10_800}
+PROGRAM = [sys.executable, "-m", "mesa_traffic"]
+
+
+class Row(NamedTuple):
+    name: str
+    ratio: float
+    detail: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def met(self) -> bool:
+        return (self.at_least or 0) <= self.ratio <= (self.at_most or float("inf"))
+
+
+class Timing(NamedTuple):
+    seconds: float  # every step of the Mesa model, with its recording
+    updates: float
+    arrived: float
+    vehicle_hours: float
+
+    @property
+    def rate(self) -> float:
+        return self.updates / self.seconds
+
+
+def timed(source: Any, scale: str, repeats: int = REPEATS, **settings: Any) -> Timing:
+    """The quickest of a few runs of one scale."""
+    timings = []
+    for _ in range(repeats):
+        model = mt.TrafficModel(source, scale=scale, **settings)
+        began = perf_counter()
+        while model.running:
+            model.step()
+        seconds = perf_counter() - began
+        last = model.datacollector.get_model_vars_dataframe().iloc[-1]
+        timings.append(Timing(seconds, *(last[f"{scale}_{name}"] for name in Timing._fields[1:])))
+    return min(timings)
+
+
+def _trips(seconds: float, trips: float, mean_time: float) -> str:
+    return f"{seconds:.3g} s, {trips:,.0f} trips of {mean_time:.0f} s"
+
+
+def _ours(timing: Timing) -> str:
+    return _trips(timing.seconds, timing.arrived, timing.vehicle_hours * 3600 / timing.arrived)
+
+
+def uxsim(data: Path) -> Iterator[Row]:
+    ratios, loop_ratios = [], []
+    for name, factor in (("SiouxFalls", 0.1), ("Anaheim", 0.3), ("Anaheim", 0.6)):
+        scenario = mt.load(data / "tntp" / name, demand_factor=factor, **CITY)
+        for platoon in (1, 5):
+            ours = timed(scenario, "micro", platoon=platoon)
+            runs = [json.loads(run_uxsim(scenario, platoon).output) for _ in range(REPEATS)]
+            best = min(runs, key=lambda run: run["seconds"])
+            ratios.append(best["seconds"] / ours.seconds)
+            loop_ratios.append(min(run["loop_seconds"] for run in runs) / ours.seconds)
+            theirs = _trips(best["seconds"], best["trips"], best["mean_time"])
+            label = f"against UXsim: {name} × {factor}, platoon {platoon}"
+            yield Row(label, ratios[-1], f"{_ours(ours)}; UXsim {theirs}", at_least=1)
+    yield Row("against UXsim: geometric mean", statistics.geometric_mean(ratios), "", at_least=5)
+    yield Row(
+        "against UXsim's C++ loop alone: geometric mean",
+        statistics.geometric_mean(loop_ratios),
+        f"from {min(loop_ratios):.1f} to {max(loop_ratios):.1f}",
+    )
+
+
+def whole_process(data: Path) -> Iterator[Row]:
+    source = data / "tntp" / "Anaheim"
+    flags = "--demand-factor 0.6 --junction capacity --duration 10800 --scale micro --no-plots"
+    ours = min(measure([*PROGRAM, "run", source, *flags.split()]) for _ in range(REPEATS))
+    scenario = mt.load(source, demand_factor=0.6, **CITY)
+    theirs = min(run_uxsim(scenario, 1, tables=True) for _ in range(REPEATS))
+    detail = f"{ours.seconds:.1f} s; UXsim {theirs.seconds:.1f} s"
+    yield Row("file to tables, speed against UXsim", theirs.seconds / ours.seconds, detail, 2)
+    detail = f"{ours.megabytes:.0f} MB; UXsim {theirs.megabytes:.0f} MB"
+    yield Row(
+        "file to tables, UXsim's memory over ours", theirs.megabytes / ours.megabytes, detail, 3
+    )
+
+
+def sumo(data: Path) -> Iterator[Row]:
+    scenario = mt.load(data / "tntp" / "SiouxFalls", demand_factor=0.1, **CITY)
+    ours, theirs = timed(scenario, "micro"), run_sumo(scenario)
+    detail = f"{_ours(ours)}; SUMO {_trips(**theirs)}"
+    yield Row("against SUMO meso: SiouxFalls × 0.1", theirs["seconds"] / ours.seconds, detail)
+
+
+def limit(_: Path) -> Iterator[Row]:
+    def rates(ours: float, other: float) -> tuple[float, str]:
+        return (
+            ours / other,
+            f"{ours / 1e6:,.0f} against {other / 1e6:,.4g} million updates a second",
+        )
+
+    fast = timed("merge", "micro", vehicle_length=0.1).rate
+    loop = max(bare.vehicle_updates_a_second() for _ in range(REPEATS))
+    yield Row("micro against the bare loop", *rates(fast, loop), at_least=1 / 2)
+    cells = timed("merge", "macro", cell_length=0.4).rate
+    loop = max(bare.cell_updates_a_second() for _ in range(REPEATS))
+    yield Row("macro against the bare loop", *rates(cells, loop), at_least=1 / 3)
+    short = {"vehicle_length": 0.1, "duration": 5, "record_every": 5}
+    plain = timed("merge", "micro", 1, engine="agents", **short).rate
+    yield Row("fast engine against agents", *rates(fast, plain), at_least=100)
+
+
+def torus(side: int, **settings: Any) -> mt.Scenario:
+    """A grid with no edge, so that every size of it has the same traffic on each road."""
+    roads = [
+        {"id": f"{x},{y},{k}", "from": f"{x},{y}", "to": f"{(x + k) % side},{(y + 1 - k) % side}"}
+        | {"length": 1000, "speed": 15, "density": 0.15}
+        for x in range(side)
+        for y in range(side)
+        for k in (0, 1)
+    ]
+    return mt.Scenario(roads=roads, law="triangular", junction="capacity", **settings)
+
+
+def scaling(_: Path) -> Iterator[Row]:
+    fixed = {"duration": 900, "record_every": 300, "macro": {"cell_length": 50}}
+    small, large = torus(19, **fixed), torus(60, **fixed)
+    merge = mt.load("merge", vehicle_length=0.1, duration=600, record_every=100)
+    for label, scale, one, ten in (
+        ("vehicles", "micro", merge, merge.replace(vehicle_length=0.01)),
+        ("roads, micro", "micro", small, large),
+        ("roads, macro", "macro", small, large),
+    ):
+        before, after = (1e9 / timed(scenario, scale, 2).rate for scenario in (one, ten))
+        detail = f"{before:.2f} to {after:.2f} ns"
+        yield Row(f"ten times the {label}: time an update", after / before, detail, at_most=1.5)
+        before, after = (_allocated(scenario, scale) for scenario in (one, ten))
+        detail = f"{before:.1f} to {after:.1f} MB"
+        yield Row(f"ten times the {label}: memory", after / before, detail, at_most=10)
+
+
+def _allocated(scenario: mt.Scenario, scale: str) -> float:
+    """The peak of what a run allocates, which leaves out the libraries' fixed share."""
+    import tracemalloc
+
+    tracemalloc.start()
+    timed(scenario, scale, 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def chicago(data: Path) -> Iterator[Row]:
+    flags = "--junction capacity --duration 10800 --no-plots --json"
+    done = measure([*PROGRAM, "run", data / "tntp" / "Chicago-Sketch", *flags.split()])
+    micro, macro = (json.loads(done.output)[scale] for scale in ("micro", "macro"))
+    detail = (
+        f"{micro['asked']:,.0f} trips, {done.megabytes:.0f} MB, {done.seconds:.0f} s in all "
+        f"(micro {micro['seconds']:.0f} s, macro {macro['seconds']:.0f} s)"
+    )
+    yield Row("Chicago at both scales: memory over 2 GB", done.megabytes / 2000, detail, at_most=1)
+
+
+def threads(data: Path) -> Iterator[Row]:
+    scenario = mt.load(data / "tntp" / "Chicago-Sketch", **CITY)
+    for label, source, scale, settings in (
+        ("Chicago, micro", scenario, "micro", {}),
+        ("Chicago, macro, first hour", scenario, "macro", {"duration": 3600}),
+        ("merge at ℓ = 0.002", "merge", "micro", {"vehicle_length": 0.002, "duration": 10}),
+    ):
+        one, two = (timed(source, scale, 1, threads=count, **settings) for count in (1, 2))
+        if one[1:] != two[1:]:
+            raise RuntimeError(f"two threads changed the result: {one} and {two}")
+        detail = f"{one.seconds:.1f} to {two.seconds:.1f} s, same result"
+        yield Row(f"two threads: {label}", one.seconds / two.seconds, detail, at_least=1.4)
+
+
+def start_up(_: Path) -> Iterator[Row]:
+    runs = [
+        [
+            measure(command).seconds
+            for command in (
+                [sys.executable, "-c", "import mesa, numba"],
+                [*PROGRAM, "run", "merge", "--no-plots"],
+                [*PROGRAM, "--help"],
+            )
+        ]
+        for _ in range(5)
+    ]
+    imports, run, usage = map(min, zip(*runs, strict=True))
+    detail = f"{run:.2f} against {imports:.2f} s; --help takes {usage:.2f} s"
+    yield Row("warm `run merge` over importing Mesa and numba", run / imports, detail, at_most=1.5)
+
+
+# Those that read no public data come first.
+OWN = (limit, scaling, start_up)
+ALL: dict[str, Callable[[Path], Iterator[Row]]] = {
+    job.__name__: job for job in (*OWN, uxsim, whole_process, sumo, chicago, threads)
+}
