@@ -20,7 +20,7 @@ from mesa_traffic.plan import followed
 TestFunction: TypeAlias = Callable[[float, Floats], Floats]
 
 # The time integral takes this many samples for each crossing of the path, within limits.
-SAMPLES_PER_CROSSING, FEWEST_SAMPLES, MOST_SAMPLES = 20, 100, 2000
+SAMPLES_PER_CROSSING, FEWEST_SAMPLES, MOST_SAMPLES = 40, 100, 2000
 _GAUSS = 0.5 + np.array([[-1.0], [1.0]]) / 12**0.5
 
 
@@ -36,7 +36,7 @@ def weak_residual(
 
     `source` and `settings` are as for `TrafficModel`, and must give a duration T. `path` defaults
     to the busiest. `test` is φ(t, x), where x is an array of metres along the path. It must be
-    smooth and vanish at both ends of the path. The default is cos²(πt/2T) times a bump.
+    smooth and vanish at both ends of the path. The default is cos²(πt/2T) sin⁴(πx/L).
     """
     settings["scale"] = "micro"
     model = TrafficModel(source, **settings)
@@ -139,10 +139,8 @@ class WeakForm:
         ) * (share * road.lanes)
 
     def _bump(self, time: float, x: Floats) -> Floats:
-        inside = np.maximum(1 - (2 * x / self._ends[-1] - 1) ** 2, 1e-3)
-        return np.asarray(
-            math.cos(math.pi / 2 * time / self._duration) ** 2 * np.exp(1 - 1 / inside)
-        )
+        fading = math.cos(math.pi / 2 * time / self._duration) ** 2
+        return np.asarray(fading * np.square(np.square(np.sin(math.pi / self._ends[-1] * x))))
 
     def _check_test(self) -> None:
         x = np.linspace(0, self._ends[-1], 1001)

@@ -52,7 +52,7 @@ def command(
         "settings": {"seed": seed or 0, "replications": replications},
         "table": rows.astype(object).where(rows.notna(), None).to_dict("records"),
     }
-    with writing(folder) as stage:
+    with writing(folder, "paper") as stage:
         write_csv(rows, stage / TABLE)
         for name, file in plots.items():
             from mesa_traffic.plots.paper import paper_figure
@@ -71,7 +71,8 @@ def command(
 
 
 def _report(rows: list[dict[str, Any]], replications: int) -> str:
-    lines, heading = [], ""
+    lines: list[list[str]] = []
+    heading = ""
     for row in rows:
         if heading != (
             title := f"{row['case']}, ℓ = {row['vehicle_length']:g}, Δt = {row['dt']:g}"

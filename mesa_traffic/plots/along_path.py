@@ -92,7 +92,8 @@ def space_time(
         style, label = colouring(result, view, np.s_[:, way.cells])
         values = densities(result, view)[:, way.cells].T
         mesh = panel.pcolormesh(moments, way.edges, values, rasterized=True, **style)
-        panel.figure.colorbar(mesh, ax=panel, label=label, location="bottom", shrink=0.85)
+        bar = panel.figure.colorbar(mesh, ax=panel, label=label, location="bottom", shrink=0.85)
+        bar.ax.locator_params(nbins=5)
         panel.set_title(TITLES[view], fontsize=11)
         way.frame(panel, times, first=panel is axes[0], last=panel is axes[-1])
     return figure
@@ -102,7 +103,7 @@ def trajectories(
     result: Result | TrafficModel,
     path: Sequence[str] | None = None,
     *,
-    vehicles: int = 150,
+    vehicles: int = 100,
     ax: Axes | None = None,
 ) -> Figure:
     """The trajectories of some of the vehicles on a path, coloured by their speed.

@@ -9,7 +9,13 @@ from macro.errors import InputError, suggestion
 from mesa_traffic.analysis.result import Result
 from mesa_traffic.analysis.tables import stacked
 from mesa_traffic.micro.model import TrafficModel
-from mesa_traffic.plots.style import DENSITY_COLOURS, DENSITY_LABEL, DIFFERENCE_COLOURS, LABELS
+from mesa_traffic.plots.style import (
+    DENSITY_COLOURS,
+    DENSITY_LABEL,
+    DIFFERENCE_COLOURS,
+    LABELS,
+    density_top,
+)
 
 TITLES = {**LABELS, "difference": "difference Ψ − ω"}
 
@@ -56,8 +62,7 @@ def colouring(result: Result, view: str, where: Any = ...) -> tuple[dict[str, An
         top = float(np.quantile(np.nan_to_num(np.abs(densities(result, view)[where])), 0.999))
         return {"cmap": DIFFERENCE_COLOURS, "clim": (-max(top, 0.01), max(top, 0.01))}, "Ψ − ω"
     busiest = np.nan_to_num(densities(result, list(result._records)[-1])[where]).max()
-    top = next((top for top in (0.05, 0.1, 0.2, 0.5) if 1.2 * busiest <= top), 1.0)
-    return {"cmap": DENSITY_COLOURS, "clim": (0, top)}, DENSITY_LABEL
+    return {"cmap": DENSITY_COLOURS, "clim": (0, density_top(busiest))}, DENSITY_LABEL
 
 
 def chosen_road(result: Result, road: object) -> int:

@@ -69,17 +69,19 @@ def fundamental_diagram(
         points = np.concatenate([_measured(result, records, k) for k in roads])
         points = np.random.default_rng(0).permutation(points[points[:, 0] > 1e-6])[:MOST_POINTS]
         size = 4.5 if scale == "micro" else 2.2
-        style = {"color": COLOURS[scale], "ms": size, "mew": 0, "label": LABELS[scale]}
-        ax.plot(*points.T, "o", alpha=0.5, **style)
+        ax.plot(
+            *points.T, "o", color=COLOURS[scale], alpha=0.5, ms=size, mew=0, label=LABELS[scale]
+        )
     density = np.union1d(np.linspace(0, 1, 201), links.critical[number])
     law = density * links.speed[number] * speeds(network.law, links.critical[number], density)
     ax.plot(
         density, 3600 * law / network.jam_spacing, color=COLOURS["exact"], lw=1, label="the law"
     )
-    ax.set(xlabel=DENSITY_LABEL, ylabel="flow (veh/h a lane)", xlim=(0, 1.02), ylim=(0, None))
+    ax.set(xlabel=DENSITY_LABEL, ylabel="flow (veh/h a lane)", xlim=(0, 1.02))
+    ax.set_ylim(0, 1.16 * ax.dataLim.y1)  # Room for the legend.
     where = f"{len(roads)} roads" if roads[1:] else f"road {plain(network.roads[roads[0]].id, 24)}"
     ax.set_title(f"{plain(result.scenario.name, 40)}: {where}", fontsize=11)
-    ax.legend(frameon=False, fontsize=9, loc="upper right")
+    ax.legend(frameon=False, fontsize=9, loc="upper center", ncols=3)
     return figure
 
 

@@ -35,6 +35,8 @@ def convergence(study: Any, *, ax: Axes | None = None) -> Figure:
         if reference["error"] > 1e-10:
             label = "the reference's own error"
             ax.axhline(reference["error"], color=COLOURS["muted"], ls=":", label=label)
+    if any(summary["orders"][s] and not all(row["fitted"] for row in summary[s]) for s in _SERIES):
+        ax.plot([], [], "o", color=COLOURS["muted"], mfc="white", label="not fitted")
     if any(drawn):
         ax.set(xscale="log", yscale="log")
         for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):

@@ -142,11 +142,15 @@ def _frames(figure: Figure, updates: list[Update], numbers: list[int]) -> Iterat
                 warnings.filterwarnings("ignore", "Glyph .* missing from")
                 figure.savefig(stream, format="tiff", dpi=DPI, facecolor="white")
             # One layout and one palette, so that nothing flickers. The colour bar has all colours.
-            figure.set_layout_engine(None if engine is None else "none")
+            figure.set_layout_engine(None)
             with Image.open(stream) as image:
                 frame = image.convert("RGB")
             palette = palette or frame.quantize(method=Image.Quantize.MAXCOVERAGE)
-            yield frame.quantize(palette=palette, dither=Image.Dither.NONE)
+            frame = frame.quantize(palette=palette, dither=Image.Dither.NONE)
+            colours = np.reshape(frame.getpalette() or [], (-1, 3))
+            colours[colours.min(axis=1) > 246] = 255  # The background has been averaged to grey.
+            frame.putpalette(colours.ravel().tolist())
+            yield frame
     finally:
         if engine is not None:
             figure.set_layout_engine(engine)

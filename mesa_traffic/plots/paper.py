@@ -30,8 +30,8 @@ def paper_figure(results: Sequence[Result], limit: Floats, exact: bool) -> Figur
                 x, name = grid.x[cells], "exact" if exact else "the scheme on finer cells"
                 ax.plot(x, limit[cells], color=COLOURS["exact"], lw=0.8, ls="--", label=name)
                 ax.plot(x, macro[cells], color=RED, lw=1.6, label=LABELS["macro"])
-                style = {"color": BLUE, "mfc": "none", "ms": 3.2, "mew": 0.7}
-                ax.plot(x, micro[cells], "o", label=LABELS["micro"], **style)
+                label = LABELS["micro"]
+                ax.plot(x, micro[cells], "o", color=BLUE, mfc="none", ms=3.2, mew=0.7, label=label)
                 ax.set(xlim=(0, network.roads[road].length), ylim=(-0.02, 1.02))
                 ax.set_title(f"Road {network.roads[road].id}", fontsize=10)
                 ax.set(xlabel="x" * (road == roads[-1]), ylabel="density" * (not column))

@@ -62,7 +62,7 @@ class Convergence:
 
     def save(self, folder: str | os.PathLike[str], *, plot: bool = True) -> Path:
         """Write the summary, the tables and the plot: all of them or none."""
-        with writing(folder) as stage:
+        with writing(folder, "converge") as stage:
             for name in TABLES:
                 write_csv(getattr(self, name), stage / f"{name}.csv")
             if plot:
@@ -107,7 +107,7 @@ def converge(
         lengths = given_lengths("platoon", platoon, scenario.jam_spacing)
 
     plan, pilot, notes = _pilot(scenario)
-    if not (plan.layout.legs.fan > 1).any():
+    if not (random := (plan.layout.legs.fan > 1).any()):
         if (replications or 1) > 1:
             notes.append("No turn is random, so each ℓ was run once: every seed gives the same.")
         replications = 1
@@ -131,10 +131,9 @@ def converge(
     unequal = unequal_junctions(plan, {"macro": pilot})
     unequal = unequal or unequal_junctions(finest._plan, finest._records)
     limit = road_masses(reference.density, plan.grid)
+    uncertainty = 2 * reference.road_error + random * orders.chance(limit, lengths[-1], len(seeds))
     multipath = scenario.junction == "multipath"
-    difference = orders.different_limits(
-        lengths, masses, limit, reference.road_error, unequal, multipath
-    )
+    difference = orders.different_limits(lengths, masses, limit, uncertainty, unequal, multipath)
     notes += [difference] if difference else _cautions(micro, reference, unequal)
     clear = micro[micro["fitted"]]
     if difference or orders.has_stalled(*clear[["vehicle_length", "error"]].to_numpy().T):
@@ -144,7 +143,14 @@ def converge(
     if macro["fitted"].sum() < orders.FEWEST_POINTS and reference.error > orders.ROUNDING:
         notes.append(
             "No order in Δx is fitted: too few cell lengths are clearly worse than the reference. "
-            f"Use more than {len(macro)} --refinements."
+            f"Try --refinements {min(max(len(macro) + 1, 5), MOST_HALVINGS)}."
+        )
+
+    fits = _fit(micro, macro, runs)
+    if fits["micro"] and fits["micro"]["high"] < orders.SLOW:
+        notes.append(
+            "The error falls more slowly than random turns explain, and may level off above zero. "
+            "Try smaller values of ℓ."
         )
 
     used = plan.settings() | {"duration": pilot[-1].time, "vehicle_length": lengths.tolist()}
@@ -162,7 +168,7 @@ def converge(
         },
         "residual_path": [plan.network.roads[road].id for road in busiest_path(plan)],
         "different_limits": bool(difference),
-        "orders": _fit(micro, macro, runs),
+        "orders": fits,
         "micro": micro.astype(object).where(micro.notna(), None).to_dict("records"),
         "macro": macro.to_dict("records"),
         "warnings": notes,

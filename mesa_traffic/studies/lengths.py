@@ -31,7 +31,7 @@ def given_lengths(name: str, values: object, unit: float) -> Floats:
             raise InputError(f"{name} takes at most {MOST_LENGTHS} values")
     if not numbers:
         raise InputError(f"{name} is empty. Give values such as 4, 2, 1, or leave it out.")
-    lengths = unit * np.unique(numbers)[::-1]
+    lengths: Floats = unit * np.unique(numbers)[::-1]
     return lengths if len(lengths) > 1 else lengths * _HALVINGS / _HALVINGS[-1]
 
 

@@ -13,8 +13,10 @@ FEWEST_POINTS = 3
 # An error within this factor of the reference's own may be the reference's.
 FLOOR = 3.0
 ROUNDING = 1e-10
-# Below this order over the three finest sizes, the errors have stopped falling.
-STALLED = 0.15
+# Below this order over this many of the finest sizes, the errors have stopped falling.
+STALLED, LAST = 0.15, 4
+# Even random turns give order ½, so one that is surely below this is suspect.
+SLOW = 0.4
 # Fractions of the traffic on other roads than the reference has it: always small, and large
 # enough to confirm what unequal roads lead one to expect.
 NEGLIGIBLE, PLAIN = 0.002, 0.01
@@ -44,8 +46,17 @@ def above_floor(errors: ArrayLike, floors: ArrayLike) -> np.ndarray:
 
 def has_stalled(sizes: Floats, errors: Floats) -> bool:
     """Whether errors, from the coarsest size to the finest, end by no longer falling."""
-    fit = fit_order(sizes[-FEWEST_POINTS:], errors[-FEWEST_POINTS:])
+    fit = fit_order(sizes[-LAST:], errors[-LAST:])
     return fit is not None and fit["order"] < STALLED
+
+
+def chance(masses: Floats, length: float, replications: int) -> float:
+    """The part of the traffic that random turns may put on other roads: three binomial deviations.
+
+    `masses` are by time and road.
+    """
+    deviations = 0.5 * np.sqrt(length * masses.max(axis=0).clip(0) / replications)
+    return float(3 * len(masses) * deviations.sum() / masses.sum())
 
 
 def different_limits(
@@ -59,7 +70,8 @@ def different_limits(
     """Say so if the vehicles settle on something other than the reference.
 
     `masses` are by size, time and road. Counting by road leaves out most of the noise of Ψ, under
-    which a difference could hide. `unequal` are the nodes at which one is to be expected.
+    which a difference could hide. A part `uncertainty` of the traffic may differ for other reasons.
+    `unequal` are the nodes at which a difference is to be expected.
     """
     total = reference.sum()
     gap = float(np.abs(masses[-1] - reference).sum() / total)
@@ -67,7 +79,7 @@ def different_limits(
     # What is still to come, even at the order ½ of random turns, and what whole agents cannot show.
     to_come = step / (math.sqrt(sizes[-2] / sizes[-1]) - 1)
     whole_agents = sizes[-1] * np.count_nonzero(reference > 1e-3 * sizes[-1]) / total
-    settled = gap > max(to_come + whole_agents + 2 * uncertainty, NEGLIGIBLE)
+    settled = gap > max(to_come + whole_agents + uncertainty, NEGLIGIBLE)
     if not (settled or (unequal and gap > PLAIN)):
         return None
     evidence = (
@@ -90,7 +102,7 @@ def possible_difference(unequal: list[str]) -> str:
     """A caution for a study that shows no difference where one was to be expected."""
     return (
         f"Congested roads of unequal width meet at {_nodes(unequal)}, where the multipath rule can "
-        f"give the scales different limits. Here any difference is under {PLAIN:.0%} of the traffic."
+        f"give the scales different limits. Here they differ by under {PLAIN:.0%} of the traffic."
     )
 
 

@@ -107,7 +107,7 @@ def rebin(density: Floats, grid: Grid, onto: Grid) -> Floats:
         return density
     old, new = (np.append(g.road + g.cell / g.counts[g.road], len(g.counts)) for g in (grid, onto))
     behind = np.append(0.0, np.cumsum(density * np.diff(old)))
-    return np.diff(np.interp(new, old, behind)) / np.diff(new)
+    return np.asarray(np.diff(np.interp(new, old, behind)) / np.diff(new))
 
 
 def road_masses(density: Floats, grid: Grid) -> Floats:
@@ -120,4 +120,5 @@ def _remaining(before: Floats, last: Floats) -> Floats:
 
     Godunov's scheme has an order from ½ to 1.
     """
-    return last / (np.clip(before / np.maximum(last, 1e-300), 2**0.5, 2) - 1)
+    ratio: Floats = np.clip(before / np.maximum(last, 1e-300), 2**0.5, 2)
+    return last / (ratio - 1)
