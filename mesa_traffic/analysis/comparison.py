@@ -135,11 +135,7 @@ class Comparison:
 
     def save(self, folder: str | os.PathLike[str], *, plots: bool = True) -> Path:
         """Write the tables, the summary and the map: all files or none."""
-        if os.path.lexists(Path(folder).expanduser() / "summary.json"):
-            raise InputError(
-                f"{folder} holds a result, which would be lost. Choose another folder."
-            )
-        with writing(folder) as stage:
+        with writing(folder, "compare") as stage:
             for name, table in (("total", self.totals), ("road", self.roads), ("od", self.od)):
                 write_csv(table, stage / f"{name}-changes.csv")
             (stage / SUMMARY).write_bytes(json.dumps(self.summary, indent=2).encode() + b"\n")

@@ -22,7 +22,8 @@ def command(before: Path, after: Path, out: Path | None, no_plots: bool, as_json
     from mesa_traffic.analysis.comparison import PLOT, compare
 
     comparison = compare(before, after)
-    out = out or default_folder(f"{before.resolve().name[:28]}-vs-{after.resolve().name[:28]}")
+    names = (folder.resolve().name.removesuffix("-routes")[:28] for folder in (before, after))
+    out = out or default_folder("-vs-".join(names))
     comparison.save(out, plots=not no_plots)
     summary = comparison.summary
     warn(summary["warnings"])

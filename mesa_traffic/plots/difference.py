@@ -2,17 +2,20 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from macro.arrays import Floats
 from mesa_traffic.plots.geometry import Geometry
 from mesa_traffic.plots.maps import draw_roads
-from mesa_traffic.plots.style import DIFFERENCE_COLOURS, PALETTE, new_figure, plain
+from mesa_traffic.plots.style import PALETTE, new_figure, plain
 from mesa_traffic.scenario.schema import Scenario
 
 MOST_LABELS = 12  # roads
+# Grey in the middle, as a white road would vanish.
+_TIME = LinearSegmentedColormap.from_list("time", ["#08519C", "#D4D4D4", "#B2182B"])
+_TRAFFIC = LinearSegmentedColormap.from_list("traffic", ["#542788", "#D4D4D4", "#D96F00"])
 _OUTLINES = {"added": (PALETTE[2], "--"), "removed": (PALETTE[6], ":")}
 
 
@@ -29,9 +32,9 @@ def difference_maps(before: Scenario, after: Scenario, roads: pd.DataFrame) -> F
             "travel time",
             "← better      change in seconds      worse →",
             seconds,
-            DIFFERENCE_COLOURS,
+            _TIME,
         ),
-        ("traffic", "← fewer      change in vehicles      more →", vehicles, colormaps["PuOr_r"]),
+        ("traffic", "← fewer      change in vehicles      more →", vehicles, _TRAFFIC),
     )
     for ax, (title, label, values, colours) in zip(figure.subplots(1, 2), panels, strict=True):
         limit = _limit(values)

@@ -57,7 +57,7 @@ def assign(
     plan.check_traffic()
     travellers = Travellers(plan, slice_length)
     if any(incident.end is None for incident in scenario.incidents):
-        travellers.swap(travellers.explore(when_empty(plan), 0), step=0)
+        travellers.leave_closed_paths(travellers.explore(when_empty(plan), 0))
     trial = {"scale": scale, "trajectories": False, "record_every": _interval(plan, travellers)}
 
     rows: list[Iteration] = []
@@ -85,7 +85,7 @@ def assign(
             progress(row)
         if row.relative_gap <= gap and not row.gridlock:
             break
-        travellers.swap(costs, step=1 / (2 + number / 2))
+        travellers.swap(costs)
     assert best is not None
     used = {"gap": gap, "slice_length": travellers.slice_length, "scale": scale}
     return Assignment(scenario.replace(demand=best[1]), pd.DataFrame(rows), best[0].iteration, used)

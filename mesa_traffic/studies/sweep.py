@@ -79,7 +79,7 @@ def sweep(
             report(done, len(cases))
     table = _table([(label, rows[job.key] if job else {}) for label, job in cases])
     if out is not None:
-        with writing(out) as stage:
+        with writing(out, "sweep") as stage:
             write_csv(table, stage / TABLE)
     return table
 

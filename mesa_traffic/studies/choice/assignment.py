@@ -6,6 +6,7 @@ import re
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import pandas as pd
 
@@ -97,7 +98,7 @@ class Assignment:
     def save(self, folder: str | os.PathLike[str], *, plots: bool = True) -> Path:
         """Write the routes, the iterations and the result: all files or none."""
         result = self.result
-        with writing(folder) as stage:
+        with writing(folder, "assign") as stage:
             storage.write(result, stage)
             write_csv(self.routes, stage / ROUTES)
             write_csv(self.iterations, stage / ITERATIONS)
@@ -107,7 +108,7 @@ class Assignment:
                 from mesa_traffic.plots.style import save_figure
 
                 save_figure(self.plot(), stage / PLOT)
-                save_plots(result, stage)
+                save_plots(result, stage, lambda notes: warn(" ".join(notes), stacklevel=1))
         return Path(folder)
 
     def __repr__(self) -> str:

@@ -75,7 +75,7 @@ class _Tree(NamedTuple):
 @inlined
 def _after(table: Floats, interval: float, road: int, time: float) -> float:
     """`time` plus what the table gives for it."""
-    place = min(time / interval, table.shape[1] - 1)
+    place: float = min(time / interval, table.shape[1] - 1)
     column = min(int(place), table.shape[1] - 2)
     seconds: float = table[road, column]
     seconds += (place - column) * (table[road, column + 1] - seconds)

@@ -58,7 +58,7 @@ def when_empty(plan: Plan) -> Times:
 
 
 def _times(plan: Plan, interval: float, driving: Floats, waiting: Floats) -> Times:
-    probes = interval * np.arange(driving.shape[1])
+    probes: Floats = np.arange(driving.shape[1], dtype=np.float64) * interval
     _add_closures(plan, probes, driving)
     # Nobody gets out sooner by entering later, which the search for fastest paths relies on.
     driving, waiting = (

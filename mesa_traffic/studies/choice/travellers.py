@@ -3,11 +3,11 @@
 import math
 from collections import defaultdict
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from macro.arrays import Floats, Ints, table
+from macro.arrays import Floats, Ints, Table, table
 from macro.errors import InputError
 from mesa_traffic.plan import Plan
 from mesa_traffic.routing import first_roads
@@ -25,8 +25,13 @@ MEAN = np.array([1, 2, 2, 2, 1]) / 8
 LATE = np.array([0, 0, 1, 2, 3]) / 6
 # A slower path with less of its group than this is given up.
 LEAST_SHARE = 0.005
+# Each group has its own step, which shrinks when its fastest path changes and grows while it holds.
+LONGEST_STEP, SHRINK, GROW = 0.5, 0.5, 1.2
 # A path loses the full step once the fastest one saves 1 / GAIN of its time.
-GAIN = 4.0
+GAIN = 6.0
+# A queue inherited from the slice before is that slice's to correct. If all later slices fled
+# from it as well, they would overshoot together. So this much of it is left out of their choice.
+FORESIGHT = 0.6
 
 
 class Costs(NamedTuple):
@@ -45,7 +50,7 @@ class Travellers:
 
     def __init__(self, plan: Plan, slice_length: float | None) -> None:
         network, demand, routing = plan.network, plan.scenario.demand, plan.routing
-        self._names = [road.id for road in network.roads]
+        self._roads = network.roads
         self._search = Search(network.exits)
         self._path_numbers: dict[tuple[int, ...], int] = {}
         choosing = {
@@ -76,12 +81,14 @@ class Travellers:
                 volumes[start, end, origin, goal, path] += share * flow.volume
         self._origins = [np.array(roads, np.int64) for roads in origins]
         self._goals = Lists.of(list(goals))
-        self._ends = [(road.source, road.target) for road in network.roads]
-        groups = self.groups = table(len(volumes), "start end trips", "origin goal")
+        groups = self.groups = table(len(volumes), "start end trips step", "origin goal favourite")
         uses = self.uses = table(len(volumes), "trips", "group path")
         groups.start, groups.end, groups.origin, groups.goal, uses.path = zip(*volumes, strict=True)
         groups.trips = uses.trips = list(volumes.values())
+        groups.step, groups.favourite = LONGEST_STEP, -1
         uses.group = np.arange(len(groups))
+        ending = {key[1:4]: number for number, key in enumerate(volumes) if key[0] < key[1]}
+        self._earlier = np.array([ending.get((key[0], *key[2:4]), -1) for key in volumes])
         together = defaultdict(list)
         for number, key in enumerate(volumes):
             together[key[:3]].append(number)
@@ -90,26 +97,16 @@ class Travellers:
     def demand(self) -> tuple[Demand, ...]:
         """All the scenario's demand, with every choice as a path."""
         paths = list(self._path_numbers)
-        named = {
-            number: (
-                self._ends[paths[number][0]][0],
-                self._ends[paths[number][-1]][1],
-                tuple(self._names[road] for road in paths[number]),
-            )
-            for number in np.unique(self.uses.path).tolist()
-        }
+        ways: dict[int, dict[str, Any]] = {}
+        for number in np.unique(self.uses.path).tolist():
+            roads = [self._roads[road] for road in paths[number]]
+            names = [road.id for road in roads]
+            ways[number] = {"from": roads[0].source, "to": roads[-1].target, "path": names}
         uses = self.uses[self.uses.trips > 0]
         periods = self.groups[uses.group]
         columns = (uses.path, uses.trips, periods.start, periods.end)
         chosen = (
-            Demand(
-                source=(way := named[path])[0],
-                target=way[1],
-                path=way[2],
-                trips=trips,
-                start=start,
-                end=end,
-            )
+            Demand(**ways[path], trips=trips, start=start, end=end)
             for path, trips, start, end in zip(*(c.tolist() for c in columns), strict=True)
         )
         return (*self._fixed, *chosen)
@@ -129,7 +126,7 @@ class Travellers:
                     offered[members] = [self._number(self._search.path(k)) for k in last.tolist()]
         offers = table(len(groups), "trips", "group path")
         offers.group, offers.path = np.arange(len(groups)), offered
-        uses = np.concatenate([self.uses, offers]).view(np.recarray)
+        uses: Table = np.concatenate([self.uses, offers]).view(np.recarray)
         keys = uses.group.astype(np.int64) * len(self._path_numbers) + uses.path
         uses = self.uses = uses[np.unique(keys, return_index=True)[1]]
 
@@ -150,23 +147,42 @@ class Travellers:
         )
         return float(excess / least) if least else 0.0
 
-    def swap(self, costs: Costs, step: float) -> None:
-        """Move up to `step` of each path's trips to their group's fastest, by what they would gain.
-
-        Paths that are closed for good are left altogether.
-        """
+    def swap(self, costs: Costs) -> None:
+        """Move part of each path's trips to their group's fastest, by what they would gain."""
         uses, groups = self.uses, self.groups
         seconds = np.maximum(costs.paths @ LATE, 1e-9)
-        best = self._best(seconds)
-        excess = 1 - seconds[best][uses.group] / seconds
-        kept = uses.trips * (1 - step * np.minimum(GAIN * excess, 1))
-        kept[(kept < LEAST_SHARE * groups.trips[uses.group]) & (step * excess > 1e-9)] = 0
+        expected = seconds - FORESIGHT * self._inherited(costs)
+        best = self._best(expected)
+        turned = (groups.favourite >= 0) & (groups.favourite != uses.path[best])
+        groups.step = np.minimum(groups.step * np.where(turned, SHRINK, GROW), LONGEST_STEP)
+        groups.favourite = uses.path[best]
+        excess = (expected - expected[best][uses.group]) / seconds
+        kept = uses.trips * (1 - groups.step[uses.group] * np.minimum(GAIN * excess, 1))
+        kept[(kept < LEAST_SHARE * groups.trips[uses.group]) & (excess > 1e-9)] = 0
+        self._move(kept, best, costs)
+
+    def leave_closed_paths(self, costs: Costs) -> None:
+        """Move only the trips whose path is closed for good."""
+        self._move(self.uses.trips.copy(), self._best(costs.paths @ LATE), costs)
+
+    def _move(self, kept: Floats, best: Ints, costs: Costs) -> None:
+        """Give the rows `best` all that is not `kept`. Nobody keeps a closed path needlessly."""
+        uses, trips = self.uses, self.groups.trips
         blocked = costs.paths[:, -1] >= BLOCKED
         kept[blocked & ~blocked[best][uses.group]] = 0
         kept[best] = 0
-        kept[best] = np.maximum(groups.trips - np.bincount(uses.group, kept), 0)
-        uses.trips = np.where(kept > 1e-12 * groups.trips[uses.group], kept, 0)
+        kept[best] = np.maximum(trips - np.bincount(uses.group, kept), 0)
+        uses.trips = np.where(kept > 1e-12 * trips[uses.group], kept, 0)
         self.uses = uses[uses.trips > 0]
+
+    def _inherited(self, costs: Costs) -> Floats:
+        """What each path already loses at the start of its slice, if the slice before uses it."""
+        uses, paths = self.uses, len(self._path_numbers)
+        driven = (uses.group.astype(np.int64) * paths + uses.path)[uses.trips > 0]
+        handed_on = np.isin(self._earlier[uses.group] * paths + uses.path, driven)
+        lost = costs.paths - costs.fastest[uses.group]
+        lasting = np.minimum(lost[:, 0], lost @ LATE)
+        return np.where(handed_on & (costs.paths[:, -1] < BLOCKED), lasting, 0)
 
     def _best(self, seconds: Floats) -> Ints:
         """The row of each group's fastest path."""
