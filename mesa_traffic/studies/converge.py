@@ -116,7 +116,9 @@ def converge(
     Plan(_vehicles(plan, pilot, lengths[-1]))  # Refuse now what could not be run later.
 
     on_road = [record.totals.on_road for record in pilot]
-    first = len(pilot) - 1 if on_road[-1] >= STILL_BUSY * max(on_road) else 0
+    # Demand or an incident may be long over by the end, which then says nothing of them.
+    timed = plan.routing.inflows or scenario.incidents or scenario.signals
+    first = 0 if timed or on_road[-1] < STILL_BUSY * max(on_road) else len(pilot) - 1
     reference = find_reference(
         plan,
         stacked(pilot, "time"),

@@ -64,9 +64,10 @@ def test_random_turns_get_replications_and_bands():
 
 
 def test_refined_reference_knows_its_own_error():
-    # An incident that never starts rules out the exact solution, but leaves it true.
-    idle = [{"road": "3", "start": 9000}]
-    refined = mt.converge("merge", incidents=idle, vehicle_length=[4, 2, 1, 0.5], refinements=2)
+    # A road that no traffic reaches rules out the exact solution, but leaves it true.
+    beyond = {"id": "4", "from": "C", "to": "D", "length": 40, "speed": 1}
+    roads = [*mt.load("merge").roads, beyond]
+    refined = mt.converge("merge", roads=roads, vehicle_length=[4, 2, 1, 0.5], refinements=2)
     graph = mt.TrafficModel("merge").graph
     fine, exact = macro.solve(graph, 3000, cell_length=10), macro.exact.solve(graph, 3000)
     true = sum(np.abs(fine[k].reshape(-1, 4).mean(axis=1) - exact[k]).sum() for k in exact) / 80
@@ -98,7 +99,9 @@ def test_unequal_merge_has_no_order_under_multipath_only():
 
 
 def test_lane_drop_with_demand_has_an_order_over_the_whole_run():
-    study = mt.converge(corridor(lanes=2, flow=2600), platoon=[1, 0.5, 0.25, 0.125], refinements=3)
+    study = mt.converge(
+        corridor(lanes=2, flow=2600, duration=300), platoon=[1, 0.5, 0.25, 0.125], refinements=3
+    )
     assert study.summary["measured"] == "whole_run"
     assert study.micro.vehicle_length[0] == 7.5
     assert not study.summary["different_limits"]
