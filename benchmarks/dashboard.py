@@ -21,7 +21,7 @@ import solara
 from playwright.sync_api import expect, sync_playwright
 
 ANAHEIM = Path(__file__).resolve().parents[2] / "shared" / "data" / "tntp" / "Anaheim"
-FRAMES, REPEATS, PAUSES = 60, 3, 10
+FRAMES, REPEATS, PAUSES = 40, 3, 10
 WINDOW: Any = {"width": 1920, "height": 1080}
 ONE_PICTURE_A_FRAME = 4  # the place in the list of speeds that asks for 60 a second
 
@@ -43,12 +43,14 @@ PAUSE = """async (button) => {
 
 @solara.component
 def Page() -> None:
-    """The two maps alone, as one figure whose artists are reused: matplotlib at its best."""
+    """The run as one matplotlib figure whose artists are reused, sent as a PNG each frame."""
     run, figure, update = solara.use_memo(_matplotlib_view, [])
     time, set_time = solara.use_state(run.model.elapsed)
+    closed = solara.use_memo(threading.Event, [])
+    solara.use_effect(lambda: closed.set, [])
 
     def play() -> None:
-        for _ in range(FRAMES + 1):
+        while run.model.running and not closed.is_set():
             run.step()
             update()
             set_time(run.model.elapsed)
@@ -73,7 +75,11 @@ def _matplotlib_view() -> tuple[Any, Any, Any]:
     geometry = Geometry(run.plan.scenario)
     pieces, cells = geometry.segments(run.plan.grid)
     figure = Figure(figsize=(15.8, 5.3), dpi=100)  # the size of the dashboard's maps
-    left, right = figure.subplots(1, 2, gridspec_kw={"left": 0, "right": 1, "top": 1, "bottom": 0})
+    bottom = 0.0 if sys.argv[4] == "maps" else 0.4
+    figure.set_figheight(5.3 / (1 - bottom))
+    edges = {"left": 0, "right": 1, "top": 1, "bottom": bottom}
+    left, right = figure.subplots(1, 2, gridspec_kw=edges)
+    update_charts = _matplotlib_charts(figure, run) if bottom else lambda: None
     left.add_collection(LineCollection(geometry.lines, colors="#dbe1e8", linewidths=3, zorder=0))
     dots = left.scatter([], [], s=3, c=[], cmap=DENSITY_COLOURS, vmin=0, vmax=1, linewidths=0)
     roads = LineCollection(list(pieces), cmap=DENSITY_COLOURS, clim=(0, 1), linewidths=3)
@@ -88,9 +94,36 @@ def _matplotlib_view() -> tuple[Any, Any, Any]:
         dots.set_offsets(geometry.xy(traffic.road, traffic.position))
         dots.set_array(1 - traffic.speed / run.plan.network.links.speed[traffic.road])
         roads.set_array(run.model._records["macro"][-1].density[cells])
+        update_charts()
 
     update()
     return run, figure, update
+
+
+def _matplotlib_charts(figure: Any, run: Any) -> Any:
+    """The dashboard's four charts, for the first road. Returns what updates them."""
+    edges = {"left": 0.05, "right": 0.98, "top": 0.36, "bottom": 0.06, "wspace": 0.3}
+    profile, *diagrams, distance = figure.subplots(1, 4, gridspec_kw=edges)
+    plan, records = run.plan, run.model._records
+    cells, length, end = plan.grid.cells(0), plan.network.links.length[0], plan._horizon()
+    profile.set(xlim=(0, length), ylim=(0, 1), xlabel="position (m)", ylabel="density")
+    distance.set(xlim=(0, end), ylim=(0, 1), xlabel="time (s)", ylabel="L1 distance")
+    lines = [profile.plot([], [])[0] for _ in records]
+    images = [
+        axes.imshow([[0]], vmin=0, vmax=1, origin="lower", aspect="auto") for axes in diagrams
+    ]
+    for axes in diagrams:
+        axes.set(xlim=(0, length), ylim=(0, end), xlabel="position (m)", ylabel="time (s)")
+    (curve,) = distance.plot([], [])
+
+    def update() -> None:
+        for line, image, series in zip(lines, images, records.values(), strict=True):
+            line.set_data(plan.grid.x[cells], series[-1].density[cells])
+            image.set_data([record.density[cells] for record in series])
+            image.set_extent((0, length, 0, run.model.elapsed))
+        curve.set_data([record.time for record in records["macro"]], run.distances)
+
+    return update
 
 
 @contextmanager
@@ -114,7 +147,7 @@ def frame_rate(page: Any) -> float:
 
 
 def measure(page: Any, source: str, start: int) -> None:
-    rates: dict[str, list[float]] = {"dashboard": [], "matplotlib": []}
+    rates: dict[str, list[float]] = {"dashboard": [], "all": [], "maps": []}
     with served("-m", "mesa_traffic", "dashboard", source, "--port", "0", "--no-browser") as url:
         page.goto(url)
         clock, pause = page.get_by_role("timer"), page.get_by_role("button", name="Pause")
@@ -133,17 +166,19 @@ def measure(page: Any, source: str, start: int) -> None:
             page.get_by_role("button", name="Play").click()
             page.wait_for_timeout(200 + 7 * number)
             pauses.append(pause.evaluate(PAUSE))
-    with served(__file__, "--serve", source, str(start)) as url:
-        for _ in range(REPEATS):
-            page.goto(url)
-            expect(page.locator("img.widget-image")).to_be_visible()
-            page.evaluate(WATCH)
-            rates["matplotlib"].append(frame_rate(page))
-    ours, theirs = map(median, rates.values())
+    for panels in ("all", "maps"):
+        with served(__file__, "--serve", source, str(start), panels) as url:
+            for _ in range(REPEATS):
+                page.goto(url)
+                expect(page.locator("img.widget-image")).to_be_visible()
+                page.evaluate(WATCH)
+                rates[panels].append(frame_rate(page))
+    ours, *theirs = map(median, rates.values())
     late, delay = map(max, zip(*pauses, strict=True))
     print(
-        f"| {Path(source).name} | {start} s | {agents} | {ours:.1f} | {theirs:.1f} "
-        f"| {ours / theirs:.1f} | {late} ({delay:.0f} ms) |",
+        f"| {Path(source).name} | {start} s | {agents} | {ours:.1f} "
+        + "".join(f"| {rate:.1f} ({ours / rate:.1f}×) " for rate in theirs)
+        + f"| {late} ({delay:.0f} ms) |",
         flush=True,
     )
 
@@ -152,7 +187,7 @@ def main() -> None:
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     anaheim = Path(sys.argv[1]) if sys.argv[1:] else ANAHEIM
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} at the start\n")
-    print("| run | from | then on the roads | dashboard | matplotlib | ratio | after Pause |")
+    print("| run | from | on the roads | dashboard | matplotlib | its maps alone | after Pause |")
     print("|---|---|---|---|---|---|---|")
     expect.set_options(timeout=300_000)
     with sync_playwright() as driver:
@@ -172,7 +207,7 @@ def serve() -> None:
     import_solara()
     listener = socket.create_server(("127.0.0.1", 0))
     url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    run_app("__main__", listener, lambda: print(url, flush=True))
+    run_app(Path(__file__).stem, listener, lambda: print(url, flush=True))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,7 @@ from mesa_traffic.loading import load
 from mesa_traffic.scenario import builtins
 from mesa_traffic.scenario.schema import Scenario
 
-SMALL_NETWORK = 8  # roads; on a larger network only the picked road has controls
+SMALL_NETWORK = 12  # roads; on a larger network only the picked road has controls
 _FIELD = {"dense": True, "outlined": True, "hide_details": True}
 _DEMAND_FACTORS = (0.05, 0.1, 0.2, 0.25, 0.35, 0.5, 0.6, 0.75, 0.9, 1, 1.1, 1.25, 1.5, 2, 3)
 _SHARES = [k / 20 for k in range(21)]
@@ -80,7 +81,7 @@ def _settings(session: Session, state: State, scenario: Scenario, opened: Scenar
 
     length, set_length = setting("vehicle_length", settings.vehicle_length(scenario))
     Slider("Vehicle length ℓ", "m", state.lengths, length, set_length)
-    _hint(_meaning(length / scenario.jam_spacing))
+    _hint(_meaning(settings.vehicle_length(scenario) / scenario.jam_spacing))
     if opened.demand:
         factors = [*_DEMAND_FACTORS, opened.demand_factor]
         Slider("Demand", "×", factors, *setting("demand_factor", scenario.demand_factor))
@@ -169,11 +170,8 @@ def Number(name: str, value: float, on_value: Callable[[Any], None], **looks: An
 
     def commit(_: Any, __: str, text: str) -> None:
         set_typed(None)
-        if text.strip() and text != shown:
-            try:
-                on_value(_parse(text))
-            except ValueError:
-                on_value(text)
+        if text and text.strip() and text != shown:
+            on_value(_parse(text))
 
     field = v.TextField(
         v_model=shown if typed is None else typed,
@@ -185,9 +183,12 @@ def Number(name: str, value: float, on_value: Callable[[Any], None], **looks: An
 
 
 def _parse(text: str) -> float:
+    """The number, whole if it is written so. NaN, which every setting refuses, if it is none."""
     text = text.strip().replace(",", ".")
-    number = int(text) if text.isdigit() else float(text)
-    return number if math.isfinite(number) else math.nan
+    with suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return int(text) if text.isdigit() else number
+    return math.nan
 
 
 def _set(session: Session, first: dict[str, Any], key: str, value: Any) -> None:

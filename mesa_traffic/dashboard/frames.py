@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from macro.arrays import Floats
 from macro.laws import speeds
 from macro.routes import EXIT
-from mesa_traffic.analysis.agreement import explain_disagreement
+from mesa_traffic.analysis.agreement import agents_per_cell, explain_disagreement
 from mesa_traffic.dashboard.paths import path_colours
 from mesa_traffic.dashboard.settings import check_memory
 from mesa_traffic.micro.model import TrafficModel
@@ -22,6 +22,7 @@ MAX_COLUMNS = 400  # of one road's profile and space-time diagram
 SCALES = ("micro", "macro")
 RED, SOME_GREEN, GREEN = range(3)
 _SPEED_LEVELS = 1000
+_FEW_AGENTS = 10
 
 
 class Message(NamedTuple):
@@ -107,9 +108,17 @@ class Run:
         return [int(road) for road in np.argsort(-queued, kind="stable")[:most] if queued[road]]
 
     def disagreement(self) -> str:
-        """Why the scales will not meet however small ℓ is, if the junction rule is the cause."""
-        why = explain_disagreement(self.plan, self.model._records) if self.model.elapsed else None
-        return (why or "").replace("--junction capacity", "“capacity”")
+        """Why the scales are far apart: the junction rule, or too few agents in a cell."""
+        plan, records = self.plan, self.model._records
+        if self.model.elapsed and (why := explain_disagreement(plan, records)):
+            return why.replace("--junction capacity", "“capacity”")
+        agents = agents_per_cell(records["micro"][-1:], plan.grid.lane_metres / plan.vehicle_length)
+        if 0 < agents < _FEW_AGENTS and self.distances[-1] > 0.1:
+            return (
+                f"Ψ counts whole agents, and a typical cell holds only {agents:.2g}. "
+                "Lower ℓ or lengthen the cells to bring the scales together."
+            )
+        return ""
 
     def lights(self, time: float) -> NDArray[np.uint8]:
         """For each of `approaches`, whether no, some or all of its turns have green."""

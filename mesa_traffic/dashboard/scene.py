@@ -19,7 +19,8 @@ def scene(run: Run) -> Message:
     lines = [(line - corners.mean(axis=0)) / extent for line in geometry.lines]
     connector = np.array([road.connector for road in roads])
     drawn = np.array([np.hypot(*np.diff(line, axis=0).T).sum() for line in lines])
-    real = (drawn > 0) & ~connector
+    placed = bool(scenario.nodes) or any(road.geometry for road in roads)
+    real = (drawn > 0) & ~connector & placed
 
     pairs = {(road.source, road.target) for road in roads}
     opposed = [r.source != r.target and (r.target, r.source) in pairs for r in roads]

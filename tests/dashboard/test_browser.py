@@ -103,7 +103,6 @@ class Tab:
 
     def seek(self, seconds):
         self.page.get_by_label("Time", exact=True).fill(str(seconds))
-        self.refreshes(3)
         self.at(seconds)
 
     def time(self):
@@ -238,11 +237,12 @@ def test_bad_input_shows_its_message_and_leaves_the_run_alone(tab, tmp_path):
     tab.page.locator("input[type=file]").set_input_files(large)
     expect(tab.error).to_contain_text("large.osm: 51.0 MB is too large")
 
-    tab.enter("Vehicle length ℓ", -1)
-    expect(tab.error).to_contain_text("vehicle_length")
-    expect(tab.field("Vehicle length ℓ")).to_have_value("5")
-    tab.press("Dismiss")
-    expect(tab.error).to_have_count(0)
+    for text in ("0", "short"):
+        tab.enter("Vehicle length ℓ", text)
+        expect(tab.error).to_contain_text("vehicle_length")
+        expect(tab.field("Vehicle length ℓ")).to_have_value("5")
+        tab.press("Dismiss")
+        expect(tab.error).to_have_count(0)
     tab.refreshes(3)
     assert (tab.time(), tab.picture("micro")) == (10, picture)
     tab.press("Step")

@@ -126,6 +126,9 @@ def test_a_junction_at_which_the_scales_cannot_agree_is_named(connect):
     client.change(junction="capacity")
     client.ask()
     assert client.session.state.disagreement == ""
+    client.change(vehicle_length=30)
+    client.ask()
+    assert "whole agents" in client.session.state.disagreement
 
 
 def test_results_before_the_end_come_with_a_scenario_that_repeats_them(connect, tmp_path):

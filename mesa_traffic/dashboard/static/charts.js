@@ -1,6 +1,7 @@
 // The picked road, the distance between the scales, and the colour bar.
 
 const EARLIER_RUNS = ["#8d99a8", "#aeb8c4", "#ccd3dc"];
+const BLOCK = 512; // frames in one piece of a space-time image
 const plotBox = (width, height, left = 46) => ({
   left,
   right: width - 16,
@@ -49,7 +50,7 @@ class History {
         rows.data[4 * k + 3] = 255;
         this.peak = Math.max(this.peak, shade);
       });
-      // In blocks, because a canvas has a greatest height.
+      // In blocks, so that a new frame changes only a small image.
       const blocks = (this.images[scale] ??= []);
       for (let k = Math.floor(frame.since / BLOCK); k * BLOCK < this.rows; k++) {
         blocks[k] ??= element("canvas", { width: this.columns, height: BLOCK });
@@ -59,7 +60,6 @@ class History {
     }
   }
 }
-const BLOCK = 4096;
 
 function drawSpaceTime(canvas, { scene, run, frame, history, horizon }) {
   const { pen, width, height } = fitted(canvas);
@@ -92,7 +92,9 @@ function drawDistance(canvas, { curve, earlier, horizon }) {
   const curves = [curve, ...earlier];
   const typical = curves.map(({ values }) => median(values.filter((value) => value > 0)) || 0.03);
   const low = clamp(Math.floor(Math.log10(Math.min(...typical) / 1.5)), -5, -2);
-  const { x, y } = axes(pen, box, timeAxis(horizon), decadeAxis("L1 distance (%)", low, 0));
+  // Two densities of equal mass are at most 200% apart.
+  const high = curves.some(({ values }) => values.some((value) => value > 1)) ? 0.35 : 0;
+  const { x, y } = axes(pen, box, timeAxis(horizon), decadeAxis("L1 distance (%)", low, high));
   let left = box.left - 36;
   const colours = [INK, ...EARLIER_RUNS];
   curves.forEach(({ length }, k) => {
@@ -125,6 +127,9 @@ function drawDistance(canvas, { curve, earlier, horizon }) {
 
 /** One bar, read as density from above and as speed from below. */
 function drawColourBar(canvas, { scene, run, frame }) {
+  const shown = [run, canvas.size, !frame.paths, window.devicePixelRatio];
+  if (canvas.shown?.every((value, k) => value === shown[k])) return;
+  canvas.shown = shown;
   const { pen, width } = fitted(canvas);
   const [left, right] = [150, width - 16];
   const fill = pen.createLinearGradient(left, 0, right, 0);

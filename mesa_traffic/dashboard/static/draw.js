@@ -48,9 +48,10 @@ function fitted(canvas, clear = true) {
     [canvas.width, canvas.height] = [columns, rows];
   }
   // Pixels are written directly, which is slow on a canvas that lives on the graphics card.
-  const pen = canvas.getContext("2d", { willReadFrequently: true });
+  const pen = canvas.getContext("2d", { willReadFrequently: true, alpha: false });
   pen.setTransform(ratio, 0, 0, ratio, 0, 0);
-  if (clear) pen.clearRect(0, 0, width + 1, height + 1);
+  pen.fillStyle = "#fff";
+  if (clear) pen.fillRect(0, 0, width + 1, height + 1);
   return { pen, width, height, ratio };
 }
 
@@ -89,9 +90,9 @@ function linearAxis(title, end, size = 1) {
   return { title, ticks, share: (value) => value / end };
 }
 
-/** An axis of percentages between two powers of ten. */
+/** A logarithmic axis of percentages, between two exponents of ten. */
 function decadeAxis(title, low, high) {
-  const powers = Array.from({ length: high - low + 1 }, (_, k) => low + k);
+  const powers = Array.from({ length: Math.floor(high) - low + 1 }, (_, k) => low + k);
   return {
     title,
     ticks: () => powers.map((power) => [10 ** power, brief.format(100 * 10 ** power)]),

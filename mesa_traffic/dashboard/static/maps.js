@@ -32,9 +32,7 @@ class Maps {
   /** The empty roads, which change only with the view. */
   drawGround(scene, size) {
     this.ground.size = size;
-    const { pen, width, height } = fitted(this.ground);
-    pen.fillStyle = "#fff";
-    pen.fillRect(0, 0, width + 1, height + 1);
+    const { pen } = fitted(this.ground);
     const stroke = (strip, colour, extra, from, to) => {
       pen.beginPath();
       strip.trace(pen, from, to);
@@ -58,16 +56,37 @@ class Maps {
  * takes in a jam, so as ℓ falls the dots close up into the density.
  */
 function stampVehicles(image, ratio, scene, strips, run, frame) {
+  const { width, height } = image;
+  const pixels = new Uint8Array(image.data.buffer); // Unclamped bytes are quicker to write.
+  const smallest = frame.agents < 1000 ? 1.4 : 0.85;
   const { counts, along, across, shade } = frame;
   const { rgb } = frame.paths ? palette(frame.paths.colours) : scene.palette;
+
+  const stamp = (x, y, reach, colour) => {
+    const left = Math.max(Math.ceil(x - reach), 0) | 0;
+    const right = Math.min(Math.floor(x + reach), width - 1) | 0;
+    const bottom = Math.min(Math.floor(y + reach), height - 1) | 0;
+    for (let row = Math.max(Math.ceil(y - reach), 0) | 0; row <= bottom; row++) {
+      for (let column = left; column <= right; column++) {
+        const inside = reach - Math.sqrt((column - x) * (column - x) + (row - y) * (row - y));
+        if (inside <= 0) continue;
+        const cover = inside < 1 ? (inside * 256) | 0 : 256;
+        const at = 4 * (row * width + column);
+        pixels[at] += ((rgb[colour] - pixels[at]) * cover) >> 8;
+        pixels[at + 1] += ((rgb[colour + 1] - pixels[at + 1]) * cover) >> 8;
+        pixels[at + 2] += ((rgb[colour + 2] - pixels[at + 2]) * cover) >> 8;
+      }
+    }
+  };
+
   for (let road = 0, end = 0; road < counts.length; road++) {
     const [first, strip] = [end, strips[road]];
     end += counts[road];
     if (!strip || first === end) continue;
     const spacing = (run.length * frame.stride * strip.length) / scene.lengths[road];
     const room = spacing / Math.max(scene.lanes[road], 1);
-    const largest = Math.max(strip.width * 0.36, 1.1);
-    const radius = clamp(Math.sqrt((room * strip.width) / 2.4), 0.85, largest);
+    const largest = Math.max(strip.width * 0.36, smallest);
+    const radius = clamp(Math.sqrt((room * strip.width) / 2.4), smallest, largest);
     // Dots that would hide each other in single file spread across the road.
     const abreast = scene.lanes[road] > 1 ? 1 : clamp(2.4 - (4 * room) / radius, 0, 1);
     const spread = (Math.max(strip.width - 2 * radius, 0) * abreast) / 255;
@@ -82,23 +101,7 @@ function stampVehicles(image, ratio, scene, strips, run, frame) {
       const aside = (across[k] - 127.5) * spread;
       const x = piece.x + piece.dx * into - piece.dy * aside;
       const y = piece.y + piece.dy * into + piece.dx * aside;
-      stamp(image, x * ratio - 0.5, y * ratio - 0.5, radius * ratio + 0.5, rgb, 3 * shade[k]);
-    }
-  }
-}
-
-function stamp(image, x, y, reach, rgb, colour) {
-  const { data, width, height } = image;
-  const right = Math.min(Math.floor(x + reach), width - 1);
-  const bottom = Math.min(Math.floor(y + reach), height - 1);
-  for (let row = Math.max(Math.ceil(y - reach), 0); row <= bottom; row++) {
-    for (let column = Math.max(Math.ceil(x - reach), 0); column <= right; column++) {
-      const cover = Math.min(reach - Math.sqrt((column - x) ** 2 + (row - y) ** 2), 1);
-      if (cover <= 0) continue;
-      const at = 4 * (row * width + column);
-      data[at] += (rgb[colour] - data[at]) * cover;
-      data[at + 1] += (rgb[colour + 1] - data[at + 1]) * cover;
-      data[at + 2] += (rgb[colour + 2] - data[at + 2]) * cover;
+      stamp(x * ratio - 0.5, y * ratio - 0.5, radius * ratio + 0.5, 3 * shade[k]);
     }
   }
 }
@@ -168,18 +171,25 @@ function drawIncidents(pen, scene, strips, time) {
 }
 
 function drawLabels(pen, scene, view, picked) {
-  const small = scene.ids.length <= 12;
-  for (const road of small ? scene.ids.keys() : [picked]) {
+  const taken = [];
+  for (const road of new Set([picked, ...(scene.ids.length <= 12 ? scene.ids.keys() : [])])) {
     const strip = view.strips[road];
     if (!strip) continue;
     const { x, y, dx, dy } = strip.at(0.5);
-    // A one-way road's label goes above it, and a two-way road's on its own side.
-    const away = (strip.width / 2 + 14) * (scene.side[road] || dx < 0 ? 1 : -1);
+    // A one-way road's label goes above or to the right of it, and a two-way road's on its side.
+    const onRight = scene.side[road] || (Math.abs(dx) < 0.2 ? dy < 0 : dx < 0);
+    const away = (strip.width / 2 + (Math.abs(dy) < 0.7 ? 14 : 8)) * (onRight ? 1 : -1);
     const [labelX, labelY] = [x - dy * away, y + dx * away];
     const arrow = "→↘↓↙←↖↑↗"[(Math.round((Math.atan2(dy, dx) * 4) / Math.PI) + 8) % 8];
     const align = Math.abs(dy) < 0.3 ? "center" : labelX < x ? "right" : "left";
     const looks = { align, halo: true, colour: INK, weight: road === picked ? 700 : 400 };
-    write(pen, `${scene.ids[road].slice(0, 24)} ${arrow}`, labelX, labelY, looks);
+    const text = `${scene.ids[road].slice(0, 24)} ${arrow}`;
+    const half = 3.3 * text.length;
+    const middle = labelX + { left: half, center: 0, right: -half }[align];
+    const covers = ([a, b, other]) => Math.abs(a - middle) < half + other && Math.abs(b - labelY) < 12;
+    if (taken.some(covers)) continue;
+    taken.push([middle, labelY, half]);
+    write(pen, text, labelX, labelY, looks);
   }
   if (scene.metres) {
     const metres = roundUp((40 * scene.metres) / view.scale);

@@ -28,6 +28,8 @@ class Playback {
     this.line.addEventListener("change", () => {
       this.dragging = false;
       this.ask({ type: "seek", time: this.line.valueAsNumber });
+      this.sought = this.awaited;
+      this.showTime(this.time);
     });
     this.line.addEventListener("pointerup", () => setTimeout(() => (this.dragging = false)));
     this.clock = element("span", { class: "mt-clock" });
@@ -59,7 +61,7 @@ class Playback {
     Object.assign(this, { playing: true, due: 0, awaited: null });
     this.label(this.play, "Pause");
     if (this.finished) this.ask({ type: "seek", time: 0 });
-    this.tick(performance.now());
+    this.tick();
   }
 
   pause() {
@@ -73,9 +75,14 @@ class Playback {
     return this;
   }
 
+  tick() {
+    this.timer = requestAnimationFrame(() => this.tick());
+    this.proceed();
+  }
+
   /** Ask for the next frame when it is due and the last has come. */
-  tick(now) {
-    this.timer = requestAnimationFrame((time) => this.tick(time));
+  proceed() {
+    const now = performance.now();
     if (this.awaited !== null || now < this.due - 4) return;
     if (this.finished) return this.halt();
     const [rate, frames] = SPEEDS[this.speed.selectedIndex];
@@ -87,19 +94,26 @@ class Playback {
   receive(frame) {
     this.finished = frame.finished;
     if (frame.ticket === this.awaited && frame.target === null) this.awaited = null;
+    // The model works while this frame is drawn, but never gets further ahead than that.
+    if (this.playing && !this.undrawn) this.proceed();
+    this.undrawn = true;
   }
 
   draw({ run, frame, horizon }) {
     for (const control of this.controls) {
-      control.disabled = control === this.step && frame.finished;
+      control.toggleAttribute("disabled", control === this.step && frame.finished);
     }
     SPEEDS.forEach(([rate], k) =>
       setText(this.speed.options[k], `${brief.format(rate * run.interval)}× real time`),
     );
+    Object.assign(this, { time: frame.time, undrawn: false });
     if (this.dragging) return;
-    const max = Math.ceil(horizon / run.interval - 1e-9) * run.interval;
-    Object.assign(this.line, { max, step: run.interval, value: frame.time });
     this.showTime(frame.time);
+    if (this.awaited !== null && this.awaited === this.sought) return; // The thumb waits ahead.
+    const max = Math.ceil(horizon / run.interval - 1e-9) * run.interval;
+    for (const [name, value] of Object.entries({ max, step: run.interval, value: frame.time })) {
+      if (this.line[name] !== String(value)) this.line[name] = value;
+    }
   }
 
   showTime(time) {

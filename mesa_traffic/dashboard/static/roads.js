@@ -76,8 +76,8 @@ class View {
     if (this.placed) return this.placed;
     const { scene } = this;
     const widest = clamp(Math.min(this.width, this.height) / 15, 14, 34);
-    const crowded = scene.side.some((side) => side) ? 0.085 : 0.14;
-    const usual = clamp(this.typical * this.scale * crowded, 1.5, widest);
+    const crowded = scene.side.some((side) => side) ? 0.07 : 0.14;
+    const usual = clamp(this.typical * this.scale * crowded, scene.ids.length < 300 ? 2.5 : 1.5, widest);
     this.placed = scene.ids.map((_, road) => {
       const lanes = clamp(Math.sqrt(scene.lanes[road] / this.typicalLanes), 0.7, 1.5);
       const width = scene.connector[road] ? Math.min(usual, 1) : usual * lanes;

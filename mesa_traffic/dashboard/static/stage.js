@@ -188,13 +188,14 @@ class Stage {
     const { frame } = this.state;
     const waited = busy ? (performance.now() - busy.since) / 1000 : 0;
     const locks = Object.entries(frame?.gridlocks ?? {});
+    const longest = SPEEDS.at(-1)[1] * this.state.run?.interval; // that playing asks for
     let text = "";
     if (busy && (waited > 0.2 || !frame)) {
       text = `${busy.text}…${waited >= 2 ? ` ${Math.floor(waited)} s` : ""}`;
       if (busy.compiles && waited >= 2) {
         text += "\nThe first run after installing compiles the solvers, in about half a minute.";
       }
-    } else if (frame?.target && frame.target - frame.time > 20 * this.state.run.interval) {
+    } else if (frame?.target && (!this.playback.playing || frame.target - frame.time > longest)) {
       text = `Running to t = ${exact.format(frame.target)} s…`;
     } else if (this.notice) {
       text = this.notice;
