@@ -1,6 +1,7 @@
 """`mesa-traffic sweep`."""
 
 import json
+import logging
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -49,6 +50,8 @@ def command(
     from mesa_traffic.studies.sweep import TABLE, sweep
 
     values = parse(vary)
+    # Dask logs a lost connection as a traceback, and the sweep has a message for it.
+    logging.getLogger("distributed.client").disabled = True
     name = Path(source).stem or "run"
     out = out or default_folder(f"{name}-sweep")
     counts: list[int] = []

@@ -40,9 +40,10 @@ def difference_maps(before: Scenario, after: Scenario, roads: pd.DataFrame) -> F
         limit = _limit(values)
         lines = draw_roads(ax, geometry, values, cmap=colours, clim=(-limit, limit))
         extend = "both" if (np.abs(values) > limit).any() else "neither"
-        figure.colorbar(
+        bar = figure.colorbar(
             lines, ax=ax, label=label, location="bottom", shrink=0.7, aspect=35, extend=extend
         )
+        bar.ax.locator_params(nbins=5)
         ax.set_title(title, fontsize=11)
         if len(roads) <= MOST_LABELS:
             for line, name, value in zip(geometry.lines, roads["road"], values, strict=True):

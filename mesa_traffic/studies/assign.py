@@ -19,8 +19,6 @@ from mesa_traffic.studies.choice.times import measure, when_empty
 from mesa_traffic.studies.choice.travellers import Travellers
 
 RECORDS_A_SLICE = 10
-# The densities have no agents. Their counts are trusted to this many vehicles.
-MACRO_AGENT = 0.1
 
 
 class Iteration(NamedTuple):
@@ -69,7 +67,7 @@ def assign(
         while model.running:
             model.step()
         records = model._records[scale]
-        times = measure(model._plan, records, plan.platoon if scale == "micro" else MACRO_AGENT)
+        times = measure(model._plan, records)
         costs, totals = travellers.explore(times, number), records[-1].totals
         row = Iteration(
             number,

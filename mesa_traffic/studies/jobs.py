@@ -1,6 +1,5 @@
 """One run of a sweep: what is sent to a worker, and what comes back."""
 
-import gc
 from typing import Any, NamedTuple
 
 from macro.errors import InputError
@@ -35,13 +34,10 @@ def simulate(scenario: Scenario, settings: dict[str, Any]) -> Outcome:
     except Exception as error:
         return mishap(error)
     clocks = [f"{scale}_seconds" for scale in model._plan.scales]
-    seconds = sum(model._latest[name] for name in clocks)
     row = {name: value for name, value in model._latest.items() if name not in clocks}
     row["gridlock"] = bool(model.gridlocks)
     row["warnings"] = " ".join(model._plan.warnings) or None
-    del model
-    if seconds > 0.5:
-        gc.collect()  # A model holds cycles, and two large ones may not fit in memory.
+    vars(model).clear()  # It refers to itself, so its arrays would wait for the collector.
     return Outcome(row)
 
 

@@ -85,7 +85,7 @@ def test_light_traffic_is_in_equilibrium_at_once(scale):
 @pytest.mark.parametrize("scale", ["micro", "macro"])
 def test_measured_times_are_those_of_a_growing_queue(scale):
     model, records = finish(two_routes(), scale=scale, record_every=30)
-    times = measure(model._plan, records[scale], 1.0)
+    times = measure(model._plan, records[scale])
     departures = np.array([100.0, 1000, 2000, 3500])
     paths = Lists.of([[0, 1], [2, 3]])
     queued, empty = (path_times(times, paths, np.full(4, k), departures) for k in (0, 1))

@@ -158,7 +158,11 @@ def test_a_run_outlives_its_worker_and_a_deadly_one_becomes_a_row(tmp_path):
 def cluster():
     distributed = pytest.importorskip("distributed")
     local = distributed.LocalCluster(
-        n_workers=0, host="127.0.0.1", scheduler_port=0, dashboard_address=None
+        n_workers=0,
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )
     start = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
     start += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]

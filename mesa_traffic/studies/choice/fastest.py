@@ -77,8 +77,8 @@ def _after(table: Floats, interval: float, road: int, time: float) -> float:
     """`time` plus what the table gives for it."""
     place: float = min(time / interval, table.shape[1] - 1)
     column = min(int(place), table.shape[1] - 2)
-    seconds: float = table[road, column]
-    seconds += (place - column) * (table[road, column + 1] - seconds)
+    low, high = table[road, column], table[road, column + 1]
+    seconds: float = low + (place - column) * (high - low)
     return time + seconds
 
 

@@ -7,13 +7,10 @@ import numpy as np
 
 from macro.arrays import Floats
 from macro.record import Record
-from mesa_traffic.analysis.tables import stacked
 from mesa_traffic.analysis.travel_times import TravelTimes
 from mesa_traffic.plan import Plan
 from mesa_traffic.routing import free_flow_times
 
-# The slowest that a queue left over at the end of a run is taken to drain, as a share of capacity.
-_LEAST_OUTFLOW = 0.05
 # The time through a closure that never ends, and the time from which a trip counts as meeting one.
 _NEVER, BLOCKED = 1e12, 1e8
 
@@ -26,27 +23,16 @@ class Times(NamedTuple):
     waiting: Floats  # at the origin, for a trip that starts on the road
 
 
-def measure(plan: Plan, records: Sequence[Record], agent: float) -> Times:
-    """The times in one scale's records. `agent` is the vehicles that are counted as one."""
-    network, clock = plan.network, stacked(records, "time")
-    free = free_flow_times(network)
-    entered, left = stacked(records, "entered") + records[0].on_road, stacked(records, "left")
-    asked, waiting = stacked(records, "asked"), stacked(records, "waiting")
-    least = _LEAST_OUTFLOW * network.links.capacity / network.jam_spacing
-    paced = TravelTimes(network, records).leave(np.arange(len(free))[:, None], clock)
-    driving, waits = np.empty((2, len(free), len(clock)))
-    for road in range(len(free)):
-        # Counts give first in, first out, but only to within an agent and an interval. Between
-        # those bounds the mean speeds decide, which are exact for light traffic.
-        before, level, after = (
-            _reached(clock, left[:, road], entered[:, road] + margin, least[road])
-            for margin in (-agent, -agent / 2, agent)
-        )
-        latest = np.minimum(after, level + plan.record_every)
-        driving[road] = np.maximum(np.clip(paced[road], before, latest) - clock, free[road])
-        served = asked[:, road] - waiting[:, road]
-        waits[road] = _reached(clock, served, asked[:, road] - agent / 2, least[road]) - clock
-    return _times(plan, plan.record_every, driving, np.maximum(waits, 0))
+def measure(plan: Plan, records: Sequence[Record]) -> Times:
+    """The times in one scale's records."""
+    measured = TravelTimes(plan.network, records)
+    roads = np.arange(len(plan.network.roads))[:, None]
+    probes = plan.record_every * np.arange(len(records))
+    driving, waiting = (
+        np.ascontiguousarray(after(roads, probes) - probes)
+        for after in (measured.leave, measured.enter)
+    )
+    return _times(plan, plan.record_every, driving, waiting)
 
 
 def when_empty(plan: Plan) -> Times:
@@ -66,18 +52,6 @@ def _times(plan: Plan, interval: float, driving: Floats, waiting: Floats) -> Tim
         for table in (driving, waiting)
     )
     return Times(interval, driving, waiting)
-
-
-def _reached(clock: Floats, counts: Floats, wanted: Floats, least_rate: float) -> Floats:
-    """When rising `counts` first reach each of `wanted`, going on at their last rate."""
-    counts = np.maximum.accumulate(counts)
-    recent = max(len(clock) // 10, 1)
-    rate = max((counts[-1] - counts[-1 - recent]) / (clock[-1] - clock[-1 - recent]), least_rate)
-    after = np.clip(np.searchsorted(counts, wanted), 1, len(clock) - 1)
-    rise = np.maximum(counts[after] - counts[after - 1], 1e-300)
-    part = np.clip(wanted - counts[after - 1], 0, rise) / rise
-    within = clock[after - 1] + part * (clock[after] - clock[after - 1])
-    return np.where(wanted > counts[-1], clock[-1] + (wanted - counts[-1]) / rate, within)
 
 
 def _add_closures(plan: Plan, probes: Floats, driving: Floats) -> None:
