@@ -33,4 +33,5 @@ def spans(sorted_groups: NDArray[Any], groups: int) -> tuple[Ints, Ints]:
 def places(counts: NDArray[Any]) -> Ints:
     """Count 0, 1, 2, … within each of consecutive groups of the given sizes."""
     starts = np.cumsum(counts, dtype=np.int64) - counts
-    return np.arange(counts.sum(), dtype=np.int64) - np.repeat(starts, counts)
+    within: Ints = np.arange(counts.sum(), dtype=np.int64) - np.repeat(starts, counts)
+    return within

@@ -53,9 +53,8 @@ def offer(state: State, link: Row, most: float, start: float, dt: float) -> None
     movements = state.movements[link.first_movement : link.end_movement]
     for movement in movements:
         movement.mass = 0.0
-    last = link.first_value + (link.cells - 1) * link.populations - link.first_leg
-    for leg in range(link.first_leg, link.end_leg):
-        state.movements[state.legs[leg].movement].mass += state.density[last + leg]
+    for bundle in state.bundles[link.first_bundle : link.end_bundle]:
+        state.movements[bundle.movement].mass += _total(state.density[_in_last_cell(link, bundle)])
     sending = longest = 0.0
     for movement in movements:
         green = 1.0
@@ -93,62 +92,77 @@ def transport(state: State, link: Row, start: float, dt: float) -> None:
     flux[cells - 1] = 0.0
     if count > 1:
         values = state.density[link.first_value : link.first_value + cells * count]
-        for k in range(cells - 2, -1, -1):
-            if flux[k] > NEGLIGIBLE:
-                leaving = min(flux[k] / total[k], 1.0)
-                _move(values[k * count :], values[(k + 1) * count :], count, leaving)
+        leaving = 0.0
+        for k in range(cells - 1, 0, -1):
+            arriving = _fraction(flux[k - 1], total[k - 1])
+            _mix(values[k * count :], values[(k - 1) * count :], count, leaving, arriving)
+            leaving = arriving
+        for p in range(count):
+            values[p] = _flushed(values[p] - leaving * values[p])
     total[0] = max(total[0] - flux[0], 0.0)
     rest, out = total[1:], flux[1:]
     for k in range(cells - 1):
-        density = rest[k] - (out[k] - flux[k])
-        rest[k] = density if density > NEGLIGIBLE else 0.0
+        rest[k] = _flushed(rest[k] - (out[k] - flux[k]))
 
 
 @inlined
 def discharge(state: State, link: Row) -> None:
     """Take each population's part of its movement's flow out of the last cell."""
-    movements = state.movements[link.first_movement : link.end_movement]
-    for movement in movements:
-        # From here on `demand` is the fraction of the movement's traffic that leaves.
-        held = movement.mass * link.volume
-        movement.demand = min(movement.flow / held, 1.0) if movement.flow > 0 else 0.0
-        movement.flow = 0.0
-    last = link.first_value + (link.cells - 1) * link.populations - link.first_leg
     remaining = sent = 0.0
-    for leg in range(link.first_leg, link.end_leg):
-        density = state.density[last + leg]
-        leaving = density * state.movements[state.legs[leg].movement].demand
-        density = density - leaving if density > NEGLIGIBLE else 0.0
-        state.density[last + leg] = density
-        state.outflow[leg] = leaving * link.volume
-        remaining += density
-        sent += leaving
+    for bundle in state.bundles[link.first_bundle : link.end_bundle]:
+        movement = state.movements[bundle.movement]
+        fraction = _fraction(movement.flow, movement.mass * link.volume)
+        values = state.density[_in_last_cell(link, bundle)]
+        outflow = state.outflow[bundle.first_leg :]
+        leaving = 0.0
+        for p in range(len(values)):
+            outflow[p] = fraction * values[p]
+            values[p] = _flushed(values[p] - outflow[p])
+            leaving += outflow[p]
+            remaining += values[p]
+        bundle.outflow = leaving * link.volume
+        sent += bundle.outflow
+    for movement in state.movements[link.first_movement : link.end_movement]:
+        movement.flow = 0.0
     state.density[link.first_cell + link.cells - 1] = remaining
-    link.left += sent * link.volume
-    link.mass = remaining * link.volume if link.cells == 1 else link.mass - sent * link.volume
+    link.left += sent
+    link.mass = remaining * link.volume if link.cells == 1 else link.mass - sent
 
 
 @inlined
 def hand_over(state: State, link: Row) -> None:
     """Put what left a link into the first cells of the next, or out of the network."""
-    for leg in range(link.first_leg, link.end_leg):
-        amount, following = state.outflow[leg], state.legs[leg].next
-        if amount == 0:
-            continue
-        state.outflow[leg] = 0.0
-        if following == EXIT:
+    for bundle in state.bundles[link.first_bundle : link.end_bundle]:
+        amount, number = bundle.outflow, state.movements[bundle.movement].exit
+        if number == EXIT:
             state.clock[0].arrived += amount
-            continue
-        road = state.links[state.legs[following].link]
-        density = amount / road.volume
-        for branch in range(following, following + state.legs[following].fan):
-            value = road.first_value + branch - road.first_leg
-            state.density[value] += density * state.legs[branch].share
-        if road.populations > 1:
-            state.density[road.first_cell] += density
-        road.mass += amount
-        road.entered += amount
-        road.fresh += amount
+        elif amount > 0:
+            road = state.links[number]
+            _deposit(state, bundle, link.volume / road.volume)
+            if road.populations > 1:
+                state.density[road.first_cell] += amount / road.volume
+            road.mass += amount
+            road.entered += amount
+            road.fresh += amount
+
+
+@inlined
+def _deposit(state: State, bundle: Row, ratio: float) -> None:
+    targets = state.targets[bundle.first_leg : bundle.end_leg]
+    outflow = state.outflow[bundle.first_leg :]
+    if bundle.fans_out:
+        fan = state.legs[state.legs[bundle.first_leg].next :]
+        for k in range(fan[0].fan):
+            state.density[targets[0] + k] += ratio * outflow[0] * fan[k].share
+    else:
+        for p in range(len(targets)):
+            state.density[targets[p]] += ratio * outflow[p]
+
+
+@inlined
+def _in_last_cell(link: Row, bundle: Row) -> slice:
+    last = link.first_value + (link.cells - 1) * link.populations - link.first_leg
+    return slice(last + bundle.first_leg, last + bundle.end_leg)
 
 
 @inlined
@@ -171,11 +185,29 @@ def _flux_loop(law: Law, physics: Physics, total: Floats, flux: Floats, ratio: f
 
 
 @inlined
-def _move(behind: Floats, ahead: Floats, count: int, fraction: float) -> None:
+def _mix(here: Floats, behind: Floats, count: int, leaving: float, arriving: float) -> None:
+    """μₖ ← μₖ − μₖ/ωₖ · gₖ + μₖ₋₁/ωₖ₋₁ · gₖ₋₁, for every population of a cell."""
     for p in range(count):
-        density = behind[p] if behind[p] > NEGLIGIBLE else 0.0
-        ahead[p] += fraction * density
-        behind[p] = density - fraction * density
+        here[p] = _flushed(here[p] - leaving * here[p] + arriving * behind[p])
+
+
+@inlined
+def _total(values: Floats) -> float:
+    total = 0.0
+    for p in range(len(values)):
+        total += values[p]
+    return total
+
+
+@inlined
+def _fraction(part: float, whole: float) -> float:
+    """0/0 counts as 0."""
+    return min(part / whole, 1.0) if part > NEGLIGIBLE else 0.0
+
+
+@inlined
+def _flushed(density: float) -> float:
+    return density if density > NEGLIGIBLE else 0.0
 
 
 @inlined

@@ -9,6 +9,7 @@ from macro.errors import InputError
 from macro.network import Network
 
 MAX_CELLS = 20_000_000
+FASTEST_PLAUSIBLE = 45.0  # m/s
 
 
 class Grid:
@@ -19,8 +20,11 @@ class Grid:
         self.cell_length = default_cell_length(network) if cell_length is None else cell_length
         if not 0 < self.cell_length < np.inf:
             raise InputError(f"cell_length must be a positive length, not {cell_length!r}")
+        # Real files hold roads of 500 km/h, whose cells are lengthened or they would set the step.
+        fastest = max(FASTEST_PLAUSIBLE, 2 * float(np.median(links.speed)))
+        self.wanted: Floats = self.cell_length * np.maximum(links.speed / fastest, 1)  # by road
         with np.errstate(over="ignore"):
-            counts = np.maximum(np.floor(links.length / self.cell_length + 0.5), 1)
+            counts = np.maximum(np.floor(links.length / self.wanted + 0.5), 1)
         if counts.sum() > MAX_CELLS:
             raise InputError(
                 f"cell_length {self.cell_length:g} m makes {counts.sum():.3g} cells, too many for "

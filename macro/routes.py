@@ -117,7 +117,9 @@ class Routes:
     def _table(self) -> tuple[Table, Table]:
         """The legs in the order of their links, and the new number of each."""
         link, following, share, fan = np.array(self._legs, dtype=float).reshape(-1, 4).T
-        order = np.argsort(link, kind="stable")
+        # A fan stays together. Other legs are grouped by their next link, to be handled in bulk.
+        onward = np.append(link, EXIT)[following.astype(np.int64)]
+        order = np.lexsort((np.where(fan > 1, np.inf, onward), link))
         renumber = np.append(np.argsort(order), EXIT)
         legs = table(len(order), "share", "link next fan drawn movement")
         legs.link, legs.share, legs.fan = link[order], share[order], fan[order]

@@ -26,6 +26,8 @@ class State(NamedTuple):
     law: laws.Law
     links: Table
     legs: Table
+    bundles: Table  # runs of legs that take the same movement
+    targets: NDArray[np.int32]  # by leg: where its traffic goes in `density`
     movements: Table
     nodes: Table
     inlets: NDArray[np.int32]
@@ -37,7 +39,7 @@ class State(NamedTuple):
     # ω by cell, then μ by link, cell and leg. Where a link has one leg, its ω is its μ.
     density: Floats
     flux: Floats  # by cell: the density that leaves it in this step
-    outflow: Floats  # by leg: what leaves its link in this step
+    outflow: Floats  # by leg: the density that leaves its link in this step
 
 
 def choose_step(layout: Layout, grid: Grid, dt: float | None) -> float:
@@ -46,8 +48,8 @@ def choose_step(layout: Layout, grid: Grid, dt: float | None) -> float:
     merging = (movements.exit != EXIT) & (layout.links.rule[movements.link] == MULTIPATH)
     inlets = np.bincount(movements.exit[merging], minlength=len(links))
     speeds = np.maximum(links.speed, np.maximum(inlets, 1) * links.wave)
-    whole = grid.widths >= NARROWEST_CELL * grid.cell_length
-    limits = np.where(whole, grid.widths, grid.cell_length) / speeds
+    whole = grid.widths >= NARROWEST_CELL * grid.wanted
+    limits = np.where(whole, grid.widths, grid.wanted) / speeds
     real = links.length > CONNECTOR_LENGTH
     limit = float(limits[real].min() if real.any() else limits.min())
     return checked_step("macro dt", dt, limit, limit, f"for cells of {grid.cell_length:g} m")
@@ -82,6 +84,9 @@ def initial_state(layout: Layout, grid: Grid, dt: float) -> State:
         layout.network.law,
         links,
         layout.legs,
+        _bundles(layout.legs, links),
+        (links.first_value - links.first_leg)[layout.legs.link[layout.legs.next]]
+        + layout.legs.next,
         table(len(layout.movements), "mass demand flow", base=layout.movements),
         layout.nodes,
         layout.inlets,
@@ -109,7 +114,7 @@ def _links(layout: Layout, grid: Grid, dt: float) -> Table:
         "demand allowance supply space weight fresh "  # within a step
         "entered left seconds "  # since time 0
         "served",  # an origin has let in the trips asked up to this time
-        "cells populations first_cell first_value short sending next_event end_event",
+        "cells populations first_cell first_value short sending first_bundle end_bundle next_event end_event",
         base=layout.links,
     )
     links.length = np.where(links.length > 0, links.length, CONNECTOR_LENGTH)
@@ -123,6 +128,17 @@ def _links(layout: Layout, grid: Grid, dt: float) -> Table:
     # Room for one step's traffic to enter while another's is still there, or it would throttle.
     links.storage = np.maximum(links.volume, 2 * links.capacity * dt)
     return links
+
+
+def _bundles(legs: Table, links: Table) -> Table:
+    fans_out = (legs.next != EXIT) & (legs.fan[legs.next] > 1)
+    differs = (np.diff(legs.movement, prepend=-1) != 0) | fans_out | np.roll(fans_out, 1)
+    first = np.flatnonzero(differs)
+    bundles = table(len(first), "outflow", "first_leg end_leg movement fans_out")
+    bundles.first_leg, bundles.end_leg = first, np.append(first, len(legs))[1:]
+    bundles.movement, bundles.fans_out = legs.movement[first], fans_out[first]
+    links.first_bundle, links.end_bundle = spans(legs.link[first], len(links))
+    return bundles
 
 
 def _events(layout: Layout, links: Table) -> Table:

@@ -45,8 +45,7 @@ class Scheduler:
         self._snapshot: Snapshot | None = None
         self._new_label: int | None = None
         self._watched = False
-        if engine == "fast":
-            stepping.advance(self.fleet, 0.0, 1)  # Compile now, so that no timing includes it.
+        stepping.advance(self.fleet, 0.0, 1)  # Compile now, so that no timing includes it.
 
     def advance(self, until: float) -> None:
         """Step up to the time `until`."""
