@@ -7,15 +7,19 @@ import numpy as np
 
 
 @numba.njit(error_model="numpy")
-def _follow_the_leader(old: np.ndarray, length: float, dt: float, steps: int) -> np.ndarray:
-    new = old.copy()
-    for _ in range(steps):
-        ahead = old[1:]
-        for k in range(len(ahead)):
-            new[k] = old[k] + dt * (1 - length / max(ahead[k] - old[k], length))
-        new[-1] = old[-1] + dt
-        old, new = new, old
-    return old
+def _euler(old: np.ndarray, new: np.ndarray, length: float, dt: float) -> None:
+    ahead = old[1:]
+    for k in range(len(ahead)):
+        new[k] = old[k] + dt * (1 - length / max(ahead[k] - old[k], length))
+    new[-1] = old[-1] + dt
+
+
+@numba.njit
+def _follow_the_leader(positions: np.ndarray, length: float, dt: float, steps: int) -> None:
+    other = positions.copy()
+    for _ in range(steps // 2):
+        _euler(positions, other, length, dt)
+        _euler(other, positions, length, dt)
 
 
 @numba.njit(error_model="numpy")

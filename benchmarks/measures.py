@@ -120,7 +120,7 @@ def limit(_: Path) -> Iterator[Row]:
     loop = max(bare.cell_updates_a_second() for _ in range(REPEATS))
     yield Row("macro against the bare loop", *rates(cells, loop), at_least=1 / 3)
     short = {"vehicle_length": 0.1, "duration": 5, "record_every": 5}
-    plain = timed("merge", "micro", 1, engine="agents", **short).rate
+    plain = timed("merge", "micro", 2, engine="agents", **short).rate
     yield Row("fast engine against agents", *rates(fast, plain), at_least=100)
 
 

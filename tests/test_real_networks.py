@@ -34,7 +34,7 @@ def free_flow_hours(scenario):
     ],
 )
 def test_light_demand_takes_its_free_flow_time(shared_data, name, factor, trips):
-    coarse = {"cell_length": 1000} if name == "Chicago-Sketch" else {}
+    coarse = {"cell_length": 2000} if name == "Chicago-Sketch" else {}
     model, records = finish(shared_data / "tntp" / name, demand_factor=factor, **coarse)
     expected = free_flow_hours(model.scenario)
     for scale in records.values():

@@ -110,7 +110,11 @@ def test_the_narrower_road_sets_the_flow(junction, before, after, expected):
     _, records = finish(scenario, record_every=1000)
     for scale in records.values():
         assert flows(scale, 1000, 3000)[1] == pytest.approx(expected, rel=0.005)
-    assert records["micro"][-1].on_road == pytest.approx(records["macro"][-1].on_road, rel=0.04)
+    # The queue's head is not sharp for vehicles: up to a rank stands on either side of the node.
+    ranks = sum(np.ceil(lanes.get("lanes", 1)) for lanes in (before, after))
+    assert records["micro"][-1].on_road == pytest.approx(
+        records["macro"][-1].on_road, abs=ranks + 1.0
+    )
 
 
 @pytest.mark.parametrize("law", ["triangular", "greenshields"])
