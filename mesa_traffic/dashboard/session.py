@@ -4,6 +4,7 @@ The browser asks for each frame, so a slow model or screen builds no backlog, Pa
 answer from here, and a tab that is closed or hidden costs no time.
 """
 
+import gc
 import logging
 import math
 import queue
@@ -62,6 +63,7 @@ class Session:
         self._sent = 0  # the frames whose history the browser has
         self._stale = False  # the browser lacks the present frame
         self._resting = False  # it will not ask for another at once
+        self._replaced = False  # an earlier model still takes memory
         self._shown_at = 0.0
         self._opened = self._family = 0
         # A daemon, so that Ctrl-C need not wait for the compiler.
@@ -103,6 +105,7 @@ class Session:
                 job = self._jobs.get()
             if job is None:
                 self._run = self._scene = None
+                gc.collect()
                 return
             try:
                 job()
@@ -128,6 +131,9 @@ class Session:
             frame.content.update(ticket=self._ticket, target=self._target if behind else None)
             self._send(frame)
             self._sent, self._shown_at = len(run.distances), monotonic()
+        if not behind and self._replaced:
+            self._replaced = False
+            gc.collect()  # A model refers to itself, and its arrays alone set off no collection.
         if not behind and (self._resting or not run.model.running):
             why = run.disagreement()
             if why != self.state.disagreement:
@@ -200,6 +206,7 @@ class Session:
             )
 
     def _start(self, run: Run, shown: Mapping[str, Any] | None = None) -> None:
+        self._replaced = self._run is not None
         self._run, self._stale, self._shown_at = run, True, monotonic()
         if shown:
             found = {

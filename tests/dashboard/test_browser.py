@@ -23,6 +23,10 @@ expect.set_options(timeout=PATIENCE * 1000)
 pytestmark = pytest.mark.xdist_group("browser")
 
 PIXELS = """(canvas, [x, y]) => [...canvas.getContext("2d").getImageData(x, y, 1, 1).data]"""
+HAS_COLOUR = """(canvas, colour) => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return data.some((_, k) => k % 4 == 0 && colour.every((value, c) => data[k + c] == value));
+}"""
 BOXES = """(selector) => [...document.querySelectorAll(selector)]
     .map((node) => [node.textContent || node.ariaLabel, node.getBoundingClientRect().toJSON()])"""
 
@@ -288,6 +292,25 @@ def test_opposite_directions_lie_apart_in_one_colour_scale(tab):
         for below, density in ((12, 0.4), (-12, 0.8)):  # Traffic keeps right.
             colour = canvas.evaluate(PIXELS, [box["width"] / 3, box["height"] / 2 + below])
             assert colour == pytest.approx([255 * c for c in DENSITY_COLOURS(density)], abs=6)
+
+
+def test_signals_and_incidents_show_their_state(tab):
+    events = """
+    [[signals]]
+    node = "B"
+    phases = [{ green = ["only"], duration = 30 }, { green = [], duration = 30 }]
+    [[incidents]]
+    road = "only"
+    position = 300
+    start = 35
+    """
+    tab.upload({"events.toml": (ROAD + events).encode()})
+    expect(tab.agents).to_have_text("80 agents")
+    green, red, yellow = [0, 168, 135], [209, 38, 28], [255, 210, 31]
+    for time, expected in ((10, [green]), (40, [red, yellow])):
+        tab.seek(time)
+        for canvas in tab.page.locator(".mt-micro canvas, .mt-macro canvas").all():
+            assert [c for c in (green, red, yellow) if canvas.evaluate(HAS_COLOUR, c)] == expected
 
 
 def test_the_downloaded_scenario_gives_the_downloaded_tables(tab, tmp_path):

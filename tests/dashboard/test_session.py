@@ -1,6 +1,5 @@
 """The session, as the browser and the controls use it."""
 
-import gc
 import io
 import queue
 import weakref
@@ -144,13 +143,16 @@ def test_results_before_the_end_come_with_a_scenario_that_repeats_them(connect, 
         assert getattr(saved, table).equals(getattr(again, table))
 
 
-def test_closing_frees_the_model(connect):
-    session = connect(vehicle_length=10).session
-    model = weakref.ref(session._run.model)
-    session.close()
-    session._thread.join(PATIENCE)
-    gc.collect()
-    assert model() is None
+def test_a_change_and_closing_free_the_model(connect):
+    client = connect(vehicle_length=10)
+    first = weakref.ref(client.session._run.model)
+    client.change(seed=1)
+    client.ask()
+    assert first() is None
+    second = weakref.ref(client.session._run.model)
+    client.session.close()
+    client.session._thread.join(PATIENCE)
+    assert second() is None
 
 
 def test_the_upload_limit_does_not_rest_on_what_the_browser_says(monkeypatch):
