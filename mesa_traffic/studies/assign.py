@@ -60,6 +60,7 @@ def assign(
 
     rows: list[Iteration] = []
     best: tuple[Iteration, tuple[Demand, ...]] | None = None
+    flowing = None  # the last choices that did not lock up, with their costs
     for number in range(iterations + 1):
         demand = travellers.demand()
         # Unchecked, as paths from the network need no checking and there are many.
@@ -83,7 +84,13 @@ def assign(
             progress(row)
         if row.relative_gap <= gap and not row.gridlock:
             break
-        travellers.swap(costs)
+        if not row.gridlock:
+            flowing = travellers.uses.copy(), costs
+        # The times of a locked network say little about how to unlock it.
+        if row.gridlock and flowing:
+            travellers.retreat(*flowing)
+        else:
+            travellers.swap(costs)
     assert best is not None
     used = {"gap": gap, "slice_length": travellers.slice_length, "scale": scale}
     return Assignment(scenario.replace(demand=best[1]), pd.DataFrame(rows), best[0].iteration, used)

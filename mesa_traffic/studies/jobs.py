@@ -37,7 +37,7 @@ def simulate(scenario: Scenario, settings: dict[str, Any]) -> Outcome:
     row = {name: value for name, value in model._latest.items() if name not in clocks}
     row["gridlock"] = bool(model.gridlocks)
     row["warnings"] = " ".join(model._plan.warnings) or None
-    vars(model).clear()  # It refers to itself, so its arrays would wait for the collector.
+    model.__dict__.clear()  # It refers to itself, so its arrays would wait for the collector.
     return Outcome(row)
 
 

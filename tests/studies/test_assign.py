@@ -8,6 +8,7 @@ import mesa_traffic as mt
 from mesa_traffic import cli
 from mesa_traffic.studies.choice.fastest import Lists, Search, path_times
 from mesa_traffic.studies.choice.times import Times, measure
+from mesa_traffic.studies.choice.travellers import Travellers
 from tests.networks import finish, road
 
 TRIPS = {"from": "O", "to": "D", "flow": 3600}
@@ -61,6 +62,30 @@ def test_the_gap_on_free_flow_paths_is_that_of_queueing_theory(balanced):
     first = balanced.iterations.iloc[0]
     assert first["relative_gap"] == pytest.approx(gap, rel=0.01)
     assert first["vehicle_hours"] == pytest.approx(taken.mean(), rel=0.01)
+
+
+def test_single_vehicles_stay_whole_and_keep_their_departures():
+    trips = [{"from": "O", "to": "D", "trips": 1, "start": k, "end": k} for k in range(600)]
+    found = mt.assign(two_routes(demand=trips, scale="micro"), gap=0.05)
+    assert found.routes[["start", "trips"]].to_numpy().tolist() == [[k, 1] for k in range(600)]
+    assert found.summary["converged"]
+    # Route b takes its third of the vehicles once route a has a queue of 150 s.
+    assert trips_by_path(found)["b b2"] == pytest.approx(450 / 3, rel=0.2)
+
+
+def test_a_retreat_from_gridlock_repeats_the_move_at_half_its_size():
+    model, records = finish(two_routes(), scale="macro")
+    travellers = Travellers(model._plan, None)
+    costs = travellers.explore(measure(model._plan, records["macro"]), 0)
+    earlier = travellers.uses.copy()
+
+    def moved():
+        return sum(flow.trips for flow in travellers.demand() if flow.path == ("b", "b2"))
+
+    travellers.swap(costs)
+    assert moved() == pytest.approx(3600 / 2)
+    travellers.retreat(earlier, costs)
+    assert moved() == pytest.approx(3600 / 4)
 
 
 def test_it_repeats_exactly(balanced):

@@ -71,6 +71,8 @@ class Assignment:
                 f"{best['unfinished']:,.0f} vehicles had not arrived at the end, so the gap rests "
                 "partly on estimated times. Look for a short duration or a lasting closure."
             )
+        if not best["gridlock"] and (locked := sum(row["gridlock"] for row in rows[1:])):
+            warnings.append(f"{locked} of the iterations locked up: the network is near gridlock.")
         if not converged and not best["gridlock"]:
             warnings.append(
                 f"The relative gap is {best['relative_gap']:.2%}, above the {target:.2%} asked "

@@ -32,6 +32,7 @@ GAIN = 6.0
 # A queue inherited from the slice before is that slice's to correct. If all later slices fled
 # from it as well, they would overshoot together. So this much of it is left out of their choice.
 FORESIGHT = 0.6
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Costs(NamedTuple):
@@ -87,6 +88,9 @@ class Travellers:
         groups.trips = uses.trips = list(volumes.values())
         groups.step, groups.favourite = LONGEST_STEP, -1
         uses.group = np.arange(len(groups))
+        brief = groups.end - groups.start < self.slice_length / 10
+        self._single = brief & (groups.trips * plan.scenario.demand_factor <= plan.platoon)
+        self._longest = LONGEST_STEP
         ending = {key[1:4]: number for number, key in enumerate(volumes) if key[0] < key[1]}
         self._earlier = np.array([ending.get((key[0], *key[2:4]), -1) for key in volumes])
         together = defaultdict(list)
@@ -102,9 +106,9 @@ class Travellers:
             roads = [self._roads[road] for road in paths[number]]
             names = [road.id for road in roads]
             ways[number] = {"from": roads[0].source, "to": roads[-1].target, "path": names}
-        uses = self.uses[self.uses.trips > 0]
-        periods = self.groups[uses.group]
-        columns = (uses.path, uses.trips, periods.start, periods.end)
+        driven = self._driven()
+        uses, periods = self.uses[driven > 0], self.groups[self.uses.group[driven > 0]]
+        columns = (uses.path, driven[driven > 0], periods.start, periods.end)
         chosen = (
             Demand(**ways[path], trips=trips, start=start, end=end)
             for path, trips, start, end in zip(*(c.tolist() for c in columns), strict=True)
@@ -142,9 +146,7 @@ class Travellers:
         """
         fastest = costs.fastest[self.uses.group]
         lost = np.where(costs.paths < BLOCKED, np.maximum(costs.paths - fastest, 0), span)
-        excess, least = (
-            self.uses.trips @ ((fastest < BLOCKED) * t) @ MEAN for t in (lost, fastest)
-        )
+        excess, least = (self._driven() @ ((fastest < BLOCKED) * t) @ MEAN for t in (lost, fastest))
         return float(excess / least) if least else 0.0
 
     def swap(self, costs: Costs) -> None:
@@ -154,16 +156,36 @@ class Travellers:
         expected = seconds - FORESIGHT * self._inherited(costs)
         best = self._best(expected)
         turned = (groups.favourite >= 0) & (groups.favourite != uses.path[best])
-        groups.step = np.minimum(groups.step * np.where(turned, SHRINK, GROW), LONGEST_STEP)
-        groups.favourite = uses.path[best]
+        groups.step = np.minimum(groups.step * np.where(turned, SHRINK, GROW), self._longest)
+        groups.favourite, self._longest = uses.path[best], min(self._longest * GROW, LONGEST_STEP)
         excess = (expected - expected[best][uses.group]) / seconds
         kept = uses.trips * (1 - groups.step[uses.group] * np.minimum(GAIN * excess, 1))
         kept[(kept < LEAST_SHARE * groups.trips[uses.group]) & (excess > 1e-9)] = 0
         self._move(kept, best, costs)
 
+    def retreat(self, uses: Table, costs: Costs) -> None:
+        """Go back to earlier `uses`, and on from there with shorter steps."""
+        self.uses, self._longest = uses.copy(), self._longest * SHRINK
+        self.swap(costs)
+
     def leave_closed_paths(self, costs: Costs) -> None:
         """Move only the trips whose path is closed for good."""
         self._move(self.uses.trips.copy(), self._best(costs.paths @ LATE), costs)
+
+    def _driven(self) -> Floats:
+        """The trips that each row puts on the road.
+
+        A single vehicle cannot divide, and rounding would send all like it the same way. So each
+        has a fixed lot, spread evenly from 0 to 1, and takes the path whose share covers that.
+        """
+        uses = self.uses
+        whole = self.groups.trips[uses.group]
+        reach = np.cumsum(uses.trips / whole) - uses.group
+        lots = 1e-4 + 0.9998 * (uses.group * _GOLDEN % 1)  # clear of the rounding in `reach`
+        passed = reach > lots
+        drawn = passed & ((np.diff(uses.group, prepend=-1) > 0) | ~np.roll(passed, 1))
+        driven: Floats = np.where(self._single[uses.group], whole * drawn, uses.trips)
+        return driven
 
     def _move(self, kept: Floats, best: Ints, costs: Costs) -> None:
         """Give the rows `best` all that is not `kept`. Nobody keeps a closed path needlessly."""
