@@ -68,7 +68,8 @@ def offer(state: State, link: Row, most: float, start: float, dt: float) -> None
     if sending > NEGLIGIBLE:
         if link.short:
             crossing = min(link.speed * dt / link.length, 1.0)
-            demand = min(sending * link.volume * crossing, longest * link.capacity * dt)
+            link.allowance = min(link.allowance, longest * link.capacity * dt)
+            demand = min(sending * link.volume * crossing, link.allowance)
         else:
             one_lane = godunov_flux(state.law, link, sending / longest, 0.0)
             demand = longest * one_lane * link.lanes * dt

@@ -68,17 +68,30 @@ def green_seconds(movement: Row, greens: Floats, time: float) -> float:
 
 
 @inlined
-def red_interval(movement: Row, greens: Floats, time: float) -> tuple[float, float]:
-    """The start and end of the red that shows at `time`. Both are `time` on green."""
-    if movement.first_green == movement.end_green:
-        return time, math.inf
-    cycles = math.floor((time - movement.offset) / movement.cycle)
-    base = movement.offset + cycles * movement.cycle
-    since = base - movement.cycle + greens[movement.end_green - 1, 1]
+def time_of_green(movement: Row, greens: Floats, seconds: float) -> float:
+    """The inverse of `green_seconds`: the time, on green, at which it has had so much."""
+    per_cycle = 0.0
     for k in range(movement.first_green, movement.end_green):
-        if time < base + greens[k, 0]:
-            return since, base + greens[k, 0]
-        if time < base + greens[k, 1]:
-            return time, time
-        since = base + greens[k, 1]
-    return since, base + movement.cycle + greens[movement.first_green, 0]
+        per_cycle += greens[k, 1] - greens[k, 0]
+    if per_cycle == 0:
+        return math.inf
+    cycles = math.floor(seconds / per_cycle)
+    rest, k = seconds - cycles * per_cycle, movement.first_green
+    while k < movement.end_green - 1 and rest >= greens[k, 1] - greens[k, 0]:
+        rest -= greens[k, 1] - greens[k, 0]
+        k += 1
+    time: float = movement.offset + cycles * movement.cycle + greens[k, 0] + rest
+    return time
+
+
+@inlined
+def red_for(movement: Row, greens: Floats, time: float) -> float:
+    """How long the light has been red at `time`. Negative on green."""
+    into: float = (time - movement.offset) % movement.cycle
+    since = -math.inf
+    if movement.end_green > movement.first_green:
+        since = greens[movement.end_green - 1, 1] - movement.cycle
+    for k in range(movement.first_green, movement.end_green):
+        if greens[k, 0] <= into:
+            since = greens[k, 1]
+    return into - since

@@ -51,18 +51,19 @@ class Watch:
         # Each road's progress, as the number of vehicles that would make it at free speed.
         driving = (record.vehicle_metres - last.vehicle_metres) / (links.speed * (time - last.time))
         self._still_since[driving >= CRAWL * record.on_road] = time
-        if max(driving.sum(), totals.arrived - last.totals.arrived) > CRAWL * self._agent:
+        travelling = totals.waiting + totals.on_road
+        progress = max(driving.sum(), totals.arrived - last.totals.arrived)
+        if progress > CRAWL * min(self._agent, travelling):
             self._moved = time
         stuck = time - self._still_since >= self._patience
         if self.gridlock is None and stuck.any():
             storage = links.length * links.lanes / self._layout.network.jam_spacing
             stuck &= record.on_road + self._agent * np.ceil(links.lanes) >= FULL * storage
             self._find_ring([turn for turn in wanted_turns() if stuck[turn[0]] and stuck[turn[1]]])
-        drained = totals.waiting + totals.on_road <= DRAINED * min(self._agent, 1)
+        drained = travelling <= DRAINED * min(self._agent, 1)
         stopped = time - max(self._moved, self._last_reopening) >= self._patience
-        remaining = totals.waiting + totals.on_road > 10 * CRAWL * self._agent
         asked = time >= self._last_departure and not (self._layout.flows.start >= time).any()
-        self.settled = bool(asked and (drained or (stopped and remaining)))
+        self.settled = bool(asked and (drained or stopped))
 
     def _find_ring(self, waits: list[tuple[int, int]]) -> None:
         try:

@@ -114,7 +114,8 @@ def _links(layout: Layout, grid: Grid, dt: float) -> Table:
         "demand allowance supply space weight fresh "  # within a step
         "entered left seconds "  # since time 0
         "served",  # an origin has let in the trips asked up to this time
-        "cells populations first_cell first_value short sending first_bundle end_bundle next_event end_event",
+        "cells populations first_cell first_value short sending "
+        "first_bundle end_bundle next_event end_event",
         base=layout.links,
     )
     links.length = np.where(links.length > 0, links.length, CONNECTOR_LENGTH)

@@ -10,7 +10,7 @@ import math
 from macro.arrays import Row
 from macro.jit import inlined
 from macro.routes import EXIT
-from macro.signals import red_interval
+from macro.signals import green_seconds, red_for, time_of_green
 from mesa_traffic.micro.crossing import enter, is_over_line, leave, time_at_line
 from mesa_traffic.micro.fleet import Fleet, Step
 from mesa_traffic.micro.rule import follow_speed
@@ -51,7 +51,7 @@ def _apply(fleet: Fleet, step: Step, link: Row) -> None:
         movement = fleet.movements[link.movement]
         passage = max(time_at_line(step, link, slot), link.release)
         if movement.cycle > 0:
-            passage = _on_green(fleet, link, movement, passage, end)
+            passage = _on_green(fleet, link, movement, passage)
         if movement.opens < end:
             link.passage = passage
             break
@@ -62,19 +62,35 @@ def _apply(fleet: Fleet, step: Step, link: Row) -> None:
 
 
 @inlined
-def _on_green(fleet: Fleet, link: Row, movement: Row, passage: float, end: float) -> float:
+def _on_green(fleet: Fleet, link: Row, movement: Row, passage: float) -> float:
     """Put off a passage until its light is green."""
     passage = max(passage, movement.opens)
-    while passage < end:
-        red, green = red_interval(movement, fleet.greens, passage)
-        if green <= passage:
-            break
+    red = red_for(movement, fleet.greens, passage) if passage < math.inf else -1.0
+    if red >= 0:
         # An agent stands for the traffic since the one before it. The part of that which met the
         # red takes its part of a headway to clear, so that no green gains a vehicle by rounding.
-        since = max(link.last_passage, red - movement.cycle)
-        stopped = (passage - red) / (passage - since) if since < red else 1.0
-        passage = movement.opens = green + link.headway * max(stopped, 1e-6)
+        stands_for = min(passage - link.last_passage, red + movement.cycle)
+        owed = link.headway * max(red / stands_for if red < stands_for else 1.0, 1e-6)
+        had = green_seconds(movement, fleet.greens, passage)
+        passage = movement.opens = time_of_green(movement, fleet.greens, had + owed)
     return passage
+
+
+@inlined
+def _start_headway(fleet: Fleet, link: Row, movement: Row, time: float) -> None:
+    """Set when the next vehicle may follow one that passes at `time`."""
+    # A road that has been idle may send a rank abreast, but has saved up nothing during a red.
+    saved = 0.0 if link.passage == movement.opens else (link.followed - 1) * link.headway
+    last = max(link.release, time - saved)
+    link.release, link.last_passage = last + link.headway, time
+    if movement.cycle > 0:
+        # At a signal only green counts towards a headway. A turn lane keeps that count itself.
+        had = green_seconds(movement, fleet.greens, last)
+        release = time_of_green(movement, fleet.greens, had + link.headway * (1 + 1e-9))
+        if link.pocket:
+            movement.opens = release
+        else:
+            link.release = release
 
 
 @inlined
@@ -177,9 +193,7 @@ def _let_pass(fleet: Fleet, step: Step, link: Row) -> None:
         time = max(time, road.admission)
         unused = (road.followed - 1 + road.room) * road.headway
         road.admission = max(road.admission, time - unused) + road.headway
-    # A road that has been idle may send a rank abreast, but has saved up nothing during a red.
-    saved = 0.0 if link.passage == movement.opens else (link.followed - 1) * link.headway
-    link.release, link.last_passage = max(link.release, time - saved) + link.headway, time
+    _start_headway(fleet, link, movement, time)
     label = fleet.labels[link.head]
     pace = (step.new[link.head] - step.old[link.head]) / (step.dt * link.speed)
     number = leave(fleet, link, time)
