@@ -44,6 +44,14 @@ def test_nobody_crosses_on_red_and_green_passes_its_capacity(lanes):
         assert flows(scale, 200, 2200)[0] == pytest.approx(0.5 * lanes * 17 / 50, rel=0.01)
 
 
+@pytest.mark.parametrize(("cycle", "green"), [(30, 4), (9, 1), (20, 17)])
+@pytest.mark.parametrize("approach", [900, 2])
+def test_phases_shorter_than_a_headway_or_a_step_still_pass_their_share(cycle, green, approach):
+    scenario = signalised(2000, cycle, green, duration=3600, record_every=180)
+    for scale in finish(scenario, platoon=3, **{"roads.a.length": approach})[1].values():
+        assert flows(scale, 360, 3600)[0] == pytest.approx(0.5 * green / cycle, rel=0.02)
+
+
 def test_a_turn_with_its_own_light_waits_while_the_others_go():
     roads = [
         road(name, *ends, 600, 15) for name, ends in {"a": "AJ", "on": "JB", "left": "JC"}.items()
