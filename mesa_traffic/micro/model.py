@@ -17,6 +17,7 @@ from macro.standstill import Gridlock, Watch
 from mesa_traffic.loading import load
 from mesa_traffic.micro.batch import DEFAULT_MAX_STEPS, would_be_cut_short
 from mesa_traffic.micro.census import Census
+from mesa_traffic.micro.memory import make_room, note_size
 from mesa_traffic.micro.scheduler import Scheduler
 from mesa_traffic.micro.vehicle import Vehicle, changes_behaviour
 from mesa_traffic.plan import Plan
@@ -39,6 +40,7 @@ class TrafficModel(mesa.Model):  # type: ignore[misc]
         vehicle_class: Callable[[Any], Vehicle] | None = None,
         **settings: Any,
     ) -> None:
+        make_room()
         if rng is not None:
             settings["seed"] = _seed(rng)
         make = vehicle_class or type(self).vehicle_class
@@ -162,6 +164,7 @@ class TrafficModel(mesa.Model):  # type: ignore[misc]
         for scale, record in records.items():
             self._records[scale].append(record)
             self._watches[scale].observe(record, self._solvers[scale].wanted_turns)
+        note_size(self, len(self._records[self._plan.scales[0]]))
 
     def _row(self) -> dict[str, Any]:
         """What the collector keeps of each step, and so what a row of `batch_run` holds."""

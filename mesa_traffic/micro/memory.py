@@ -1,0 +1,33 @@
+"""Free the models that are no longer used, before they add up.
+
+A Mesa model refers to itself, so only a full pass of Python's collector frees it. That pass comes
+after a number of objects, not of bytes: a hundred models of any size could be waiting for it.
+"""
+
+import gc
+from typing import Any
+from weakref import WeakKeyDictionary
+
+SPARE_BYTES = 8e6
+
+_sizes: WeakKeyDictionary[Any, float] = WeakKeyDictionary()
+_in_use = 0.0  # bytes that the last pass could not free
+
+
+def make_room() -> None:
+    """Call before building a model. Models that are kept on purpose make the passes rarer."""
+    global _in_use
+    held = sum(list(_sizes.values()))
+    _in_use = min(_in_use, held)
+    if held > 1.5 * _in_use + SPARE_BYTES:
+        gc.collect()
+        _in_use = sum(list(_sizes.values()))
+
+
+def note_size(model: Any, intervals: int) -> None:
+    """Estimate what a model has come to hold: its records, its fleet and its agents."""
+    plan = model._plan
+    size = 1e5 + intervals * (4000 + 32 * len(plan.grid) + 128 * len(plan.network.roads))
+    if scheduler := getattr(model, "_scheduler", None):
+        size += 150 * len(scheduler.fleet.vehicles) + 2000 * len(scheduler._agents)
+    _sizes[model] = max(size, _sizes.get(model, 0.0))
