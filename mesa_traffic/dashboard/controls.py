@@ -146,7 +146,7 @@ def Slider(
     """A slider over `stops`, with a field that takes any other value."""
     stops = sorted(set(stops))
     nearest = min(range(len(stops)), key=lambda k: abs(stops[k] - value))
-    with solara.Div(classes=["mt-slider", "mt-wide" if unit or len(name) > 9 else "mt-narrow"]):
+    with solara.Div(classes=["mt-slider", "mt-wide" if unit or len(name) > 11 else "mt-narrow"]):
         solara.Text(name, classes=["mt-name"])
         v.Slider(
             v_model=nearest,

@@ -15,6 +15,7 @@ def import_solara(*more: str) -> None:
     import solara.checks
     from solara.server import settings, telemetry
 
+    settings.theme.show_banner = False  # It would lie over the table of counts.
     settings.telemetry.mixpanel_enable = False
     # That setting covers neither the look-up of the public address from a notebook, nor the
     # hidden frames by which Solara counts its installations.

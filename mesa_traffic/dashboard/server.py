@@ -43,8 +43,7 @@ def run_app(name: str, listener: socket.socket, ready: Callable[[], None]) -> No
 
     os.environ["SOLARA_APP"] = name
     settings.main.mode = "production"
-    settings.theme.loader, settings.theme.show_banner = "plain", False
-    settings.theme.title = "mesa-traffic"
+    settings.theme.loader, settings.theme.title = "plain", "mesa-traffic"
     settings.kernel.cull_timeout = "30m"  # A tab that vanished without a word still holds a model.
     solara.settings.assets.proxy = True
     solara.settings.assets.cdn = ""  # A script that is not installed is missing, not fetched.

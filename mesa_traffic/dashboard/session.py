@@ -62,7 +62,7 @@ class Session:
         self._by_path = False
         self._sent = 0  # the frames whose history the browser has
         self._stale = False  # the browser lacks the present frame
-        self._resting = False  # it will not ask for another at once
+        self._review = False  # the notes are due, which take too long for every frame
         self._replaced = False  # an earlier model still takes memory
         self._shown_at = 0.0
         self._opened = self._family = 0
@@ -134,8 +134,8 @@ class Session:
         if not behind and self._replaced:
             self._replaced = False
             gc.collect()  # A model refers to itself, and its arrays alone set off no collection.
-        if not behind and (self._resting or not run.model.running):
-            why = run.disagreement()
+        if not behind and (self._review or not run.model.running):
+            self._review, why = False, run.disagreement()
             if why != self.state.disagreement:
                 self._publish(lambda _: {"disagreement": why})
 
@@ -143,7 +143,7 @@ class Session:
         if (run := self._run) is None:
             return
         self._stale, self._shown_at = True, monotonic()
-        self._resting = content.get("type") != "advance"
+        self._review |= content.get("type") != "advance"
         match content:
             case {"type": "hello"}:
                 self._introduce(run, with_scene=True)
@@ -206,7 +206,7 @@ class Session:
             )
 
     def _start(self, run: Run, shown: Mapping[str, Any] | None = None) -> None:
-        self._replaced = self._run is not None
+        self._replaced, self._review = self._run is not None, True
         self._run, self._stale, self._shown_at = run, True, monotonic()
         if shown:
             found = {

@@ -368,6 +368,7 @@ def test_solara_run_serves_it_too_and_stops_on_ctrl_c(browser, tmp_path):
         tab = Tab(browser, server)
         tab.press("Step")
         tab.at(4)
+        assert tab.page.get_by_text("This website runs on").count() == 0
         tab.page.close()
         server.process.send_signal(signal.SIGINT)
         server.process.wait(PATIENCE)
