@@ -1,0 +1,83 @@
+"""Print how far the two scales agree under each junction rule.
+
+uv run python -m benchmarks.agreement [FOLDER ABOVE tntp/]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import mesa_traffic as mt
+from tests.networks import finish, flows, junction, town
+
+RULES = ("multipath", "capacity")
+HEAD = "`multipath` macro | `multipath` micro | `capacity` macro | `capacity` micro"
+MERGE = [[1], [1]]
+
+
+def saturated_junctions() -> None:
+    print(f"| lanes | {HEAD} |\n|---|---|---|---|---|")
+    for name, scenario in {
+        "3 + 1 → 3": junction([3, 1], [3], MERGE),
+        "2 + 1 → 2": junction([2, 1], [2], MERGE),
+        "2 + 1 → 1": junction([2, 1], [1], MERGE),
+        "2 → 1 + 1, shares 0.8 and 0.2": junction([2], [1, 1], [[0.8, 0.2]]),
+        "`two-by-two`": mt.load("two-by-two"),
+        "1 + 1 → 1 + 1, equal shares": junction([1, 1], [1, 1], [[0.5, 0.5]] * 2),
+    }.items():
+        inlets, cells = sum(road.target == "J" for road in scenario.roads), []
+        for rule in RULES:
+            settings = {"junction": rule, "platoon": 0.25, "record_every": 1000}
+            runs = [finish(scenario, seed=seed, **settings)[1] for seed in range(10)]
+            for scale in ("macro", "micro"):
+                mean = np.mean([flows(run[scale], 1000, 3000)[:inlets] for run in runs], axis=0)
+                cells.append(", ".join(f"{flow:.4f}" for flow in mean))
+        print(f"| {name} | {' | '.join(cells)} |")
+
+
+def hours(summary: dict) -> tuple[float, float]:
+    return summary["macro"]["vehicle_hours"], summary["micro"]["vehicle_hours"]
+
+
+def cities(data: Path) -> None:
+    print(f"| network × demand | {HEAD} | difference | GEH < 5 |\n|---|{'---:|' * 6}")
+    for name, factors in (("SiouxFalls", (0.1, 0.2, 0.35)), ("Anaheim", (0.3, 0.6, 1))):
+        for factor in factors:
+            scenario = mt.load(data / "tntp" / name, demand_factor=factor, duration=10_800)
+            runs = [mt.run(scenario, junction=rule).summary for rule in RULES]
+            cells = " | ".join(f"{value:,.0f}" for run in runs for value in hours(run))
+            macro, micro = hours(runs[1])
+            agreement = f"{micro / macro - 1:+.2%} | {runs[1]['geh_below_5']:.1%}"
+            print(f"| {name} × {factor} | {cells} | {agreement} |", flush=True)
+
+
+def towns() -> None:
+    print("| blocks | runs without gridlock | median difference | within 3% | worst |")
+    print("|---|---:|---:|---:|---:|")
+    for blocks in ((300, 900), (150, 700), (80, 300)):
+        differences = []
+        # These seeds are not the ones on which the rule's constants were chosen.
+        for seed, load in ((seed, load) for seed in range(100, 120) for load in (1.3, 1.8)):
+            scenario = town(seed, load=load, blocks=blocks, junction="capacity", duration=10_800)
+            model, records = finish(scenario)
+            if not model.gridlocks:
+                micro, macro = (records[s][-1].totals.vehicle_hours for s in ("micro", "macro"))
+                differences.append(abs(micro / macro - 1))
+        found = np.array(differences)
+        figures = (
+            f"{len(found)} | {np.median(found):.1%} | {(found <= 0.03).sum()} | {found.max():.1%}"
+        )
+        print(f"| {blocks[0]} to {blocks[1]} m | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    saturated_junctions()
+    print()
+    folder = Path(sys.argv[1] if sys.argv[1:] else "../shared/data")
+    if (folder / "tntp").is_dir():
+        cities(folder)
+    else:
+        print(f"No tntp/ in {folder}, so the cities are skipped.")
+    print()
+    towns()
