@@ -17,7 +17,7 @@ from mesa_traffic.routing import route
 from mesa_traffic.scenario.schema import Scenario
 
 MAX_AGENTS = 30_000_000
-MAX_INTERVALS = 1_000_000
+MAX_INTERVALS = 250_000
 # Cells and roads times intervals: the most that may be kept, and what the default aims at.
 MAX_RECORDED, USUAL_RECORDED = 200_000_000, 200_000
 CIRCULATING_DURATION = 3600.0
@@ -159,7 +159,10 @@ class Plan:
         """The duration, or a guess at it."""
         links = self.network.links
         crossing = float((links.length / links.speed).max())
-        return self.duration or 1.5 * self.last_departure + 2 * crossing
+        flows = self.layout.flows
+        asked = np.bincount(flows.road, flows.trips, len(links)) * self.network.jam_spacing
+        entering = float((asked / links.capacity).max())
+        return self.duration or max(1.5 * self.last_departure, entering) + 2 * crossing
 
     def _default_interval(self) -> float:
         """A round time that gives about a hundred intervals, or fewer on a large network."""
@@ -184,7 +187,7 @@ class Plan:
             if scale in self.scales and horizon / dt > MAX_STEPS:
                 raise InputError(
                     f"a {scale} dt of {dt:.3g} s needs {horizon / dt:.3g} steps, and the limit is "
-                    f"{MAX_STEPS:.0e}. Use a longer step, or a shorter duration."
+                    f"{MAX_STEPS:.0e}. Use a longer step, a shorter duration or less demand."
                 )
         if horizon / self.record_every > self.most_intervals:
             raise InputError(

@@ -55,7 +55,7 @@ class Scenario(Part):
     demand_factor: Annotated[Number, Field(ge=0)] = 1.0
     record_every: Positive | None = None
     trajectories: bool = False
-    threads: Annotated[int, Field(ge=1)] = 1
+    threads: Annotated[int, Field(ge=1, le=256)] = 1
     micro: Micro = Micro.model_construct()
     macro: Macro = Macro.model_construct()
     roads: tuple[Road, ...]
