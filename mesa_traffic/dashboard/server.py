@@ -58,6 +58,8 @@ def run_app(name: str, listener: socket.socket, ready: Callable[[], None]) -> No
         ws_per_message_deflate=False,  # Compressing a frame takes longer than sending it.
         timeout_graceful_shutdown=2,
     )
+    # asyncio does this only for sockets of its own. Without it each small frame waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     ready()  # The socket already queues connections.
     uvicorn.Server(config).run(sockets=[listener])
 
