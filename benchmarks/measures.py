@@ -3,6 +3,7 @@
 import json
 import statistics
 import sys
+import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import perf_counter
@@ -141,9 +142,10 @@ def scaling(_: Path) -> Iterator[Row]:
     small, large = torus(19, **fixed), torus(60, **fixed)
     merge = mt.load("merge", vehicle_length=0.1, duration=600, record_every=100)
     for label, scale, one, ten in (
-        ("vehicles", "micro", merge, merge.replace(vehicle_length=0.01)),
-        ("roads, micro", "micro", small, large),
-        ("roads, macro", "macro", small, large),
+        ("vehicles (32,000)", "micro", merge, merge.replace(vehicle_length=0.01)),
+        ("roads (722), micro", "micro", small, large),
+        ("roads (7,200), micro", "micro", large, torus(190, **fixed)),
+        ("roads (722), macro", "macro", small, large),
     ):
         before, after = (1e9 / timed(scenario, scale, 2).rate for scenario in (one, ten))
         detail = f"{before:.2f} to {after:.2f} ns"
@@ -155,8 +157,6 @@ def scaling(_: Path) -> Iterator[Row]:
 
 def _allocated(scenario: mt.Scenario, scale: str) -> float:
     """The peak of what a run allocates, which leaves out the libraries' fixed share."""
-    import tracemalloc
-
     tracemalloc.start()
     timed(scenario, scale, 1)
     peak = tracemalloc.get_traced_memory()[1]
@@ -182,7 +182,7 @@ def threads(data: Path) -> Iterator[Row]:
         ("Chicago, macro, first hour", scenario, "macro", {"duration": 3600}),
         ("merge at ℓ = 0.002", "merge", "micro", {"vehicle_length": 0.002, "duration": 10}),
     ):
-        one, two = (timed(source, scale, 1, threads=count, **settings) for count in (1, 2))
+        one, two = (timed(source, scale, 2, threads=count, **settings) for count in (1, 2))
         if one[1:] != two[1:]:
             raise RuntimeError(f"two threads changed the result: {one} and {two}")
         detail = f"{one.seconds:.1f} to {two.seconds:.1f} s, same result"

@@ -8,7 +8,7 @@ from typing import Any
 from macro.jit import inlined
 
 # Below this many updates in a step, waking a thread costs more than it saves.
-WORTHWHILE = 100_000
+WORTHWHILE = 250_000
 # Links are dealt out in runs, so that two threads seldom write to the same line of memory.
 RUN = 16
 

@@ -19,18 +19,24 @@ from mesa_traffic.micro.rule import (
 
 
 @inlined
-def follow(fleet: Fleet, step: Step, link: Row) -> None:
-    """Move a link's vehicles one Euler step from the old state, perhaps past its end."""
+def follow(fleet: Fleet, step: Step, link: Row, part: int, parts: int) -> None:
+    """Move a link's vehicles one Euler step from the old state, perhaps past its end.
+
+    The vehicles of a one-lane link are independent, so it may be done in parts.
+    """
     old, new = step.old[link.head : link.tail], step.new[link.head : link.tail]
     law, road = fleet.law, Driving(link.speed, link.wave, link.jam_gap)
     front = min(link.followed + link.parked, len(old))
     limit = math.inf
-    for rank in range(front):
+    for rank in range(front if part == 0 else 0):
         gap = _gap_beyond(fleet, step, link, rank)
         limit = new[rank] = min(old[rank] + step.dt * follow_speed(law, road, gap), limit)
     if front == len(old):
         return
-    ahead, old, new = old[front - link.followed :], old[front:], new[front:]
+    first, end = front, len(old)
+    if parts > 1:
+        first, end = max(end * part // parts, front), max(end * (part + 1) // parts, front)
+    ahead, old, new = old[first - link.followed :], old[first:end], new[first:end]
     # With the kind of law a constant, each loop has no branch and runs in vector registers.
     if law.kind == GREENSHIELDS:
         _euler(Law(GREENSHIELDS, law.speeds, law.extrema), road, step.dt, ahead, old, new)
@@ -39,7 +45,17 @@ def follow(fleet: Fleet, step: Step, link: Row) -> None:
     else:
         _euler(law, road, step.dt, ahead, old, new)
     if link.followed > 1:
-        # Vehicles abreast follow different leaders, and must still keep their order.
+        _keep_order(new, limit)
+
+
+@inlined
+def _keep_order(new: Floats, limit: float) -> None:
+    """Vehicles abreast follow different leaders, and still may not pass each other."""
+    # That is rare, and looking for it runs in vector registers where mending it does not.
+    behind, passed = new[1:], new[0] > limit
+    for k in range(len(behind)):
+        passed |= behind[k] > new[k]
+    if passed:
         for k in range(len(new)):
             limit = new[k] = min(new[k], limit)
 

@@ -12,6 +12,9 @@ from mesa_traffic.micro.following import follow
 from mesa_traffic.micro.incidents import hold_at_incidents
 from mesa_traffic.micro.slots import bring_forward, call_departures, has_spare_slots
 
+# With more vehicles than this, a one-lane link is itself divided among the threads.
+LONG_QUEUE = 1000
+
 
 def advance(fleet: Fleet, until: float, threads: int) -> None:
     """Step towards `until`. The caller repeats the call until the clock is there."""
@@ -67,8 +70,10 @@ def follow_links(fleet: Fleet, part: int, parts: int) -> None:
     """Work out the move of every vehicle, on one part of the links."""
     step = current_step(fleet)
     for k in range(fleet.clock[0].occupied):
-        if is_in_part(k, part, parts):
-            follow(fleet, step, fleet.links[fleet.occupied[k]])
+        link = fleet.links[fleet.occupied[k]]
+        divided = link.followed == 1 and link.tail - link.head > LONG_QUEUE
+        if divided or is_in_part(k, part, parts):
+            follow(fleet, step, link, part if divided else 0, parts if divided else 1)
 
 
 @kernel

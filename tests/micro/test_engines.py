@@ -153,9 +153,10 @@ def test_overlap_is_mild(seed, dt):
 
 
 @pytest.mark.parametrize("junction", ["multipath", "capacity"])
-def test_two_threads_give_identical_results(junction, monkeypatch):
+@pytest.mark.parametrize("scenario", [town(1, 4), mt.load("merge")], ids=["town", "long roads"])
+def test_two_threads_give_identical_results(scenario, junction, monkeypatch):
     monkeypatch.setattr("macro.threads.WORTHWHILE", 0)
-    one, two = (finish(town(1, 4, junction=junction, duration=900), threads=n)[1] for n in (1, 2))
+    one, two = (finish(scenario, junction=junction, duration=900, threads=n)[1] for n in (1, 2))
     for scale in one:
         assert one[scale][-1].totals[:-1] == two[scale][-1].totals[:-1]
         assert np.array_equal(one[scale][-1].density, two[scale][-1].density)
