@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-ORDER = "macro scenario readers loading routing plan micro analysis operators plots studies dashboard cli"
+ORDER = """
+macro scenario readers loading routing plan micro analysis operators plots studies dashboard cli
+"""
 RANK = {name: rank for rank, name in enumerate(ORDER.split())}
 # A few methods are shorthands for a later part, and import it only when called.
 SHORTHANDS = {

@@ -37,7 +37,7 @@ def test_a_jam_discharges_at_the_laws_capacity(law, capacity):
 def test_a_flux_with_two_humps_has_one_limit():
     law = [[0, 1], [0.2, 0.9], [0.4, 0.25], [0.7, 0.22], [1, 0]]
     scenario = one_road(law, [[0, 2000, 0.25], [2000, 4000, 0.65]])
-    model, records = finish(scenario, platoon=0.1, cell_length=4)
+    _, records = finish(scenario, platoon=0.1, cell_length=4)
     micro, macro = (records[scale][-1].density.reshape(100, 10).mean(1) for scale in records)
     assert np.abs(micro - macro).sum() / macro.sum() < 0.01
 
