@@ -90,7 +90,8 @@ def test_stuck_vehicles_are_reported(duration, ended):
 
 def test_the_record_limit_is_reported(monkeypatch):
     monkeypatch.setattr(Plan, "most_intervals", 12)
-    summary = mt.run(corridor(9000, 600, record_every=100)).summary
+    # The bottleneck is downstream, so nothing tells beforehand that this run takes an hour.
+    summary = mt.run(corridor(1800, 600, record_every=100, **{"roads.b.capacity": 300})).summary
     assert (summary["ended"], summary["time"], summary["partial"]) == ("record_limit", 1200, True)
     assert warned(summary, "--record-every")
 
