@@ -32,7 +32,8 @@ def measure(command: Sequence[object]) -> Finished:
 
 
 if __name__ == "__main__":
-    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
+    if not 0 <= resource.getrlimit(resource.RLIMIT_AS)[0] < MEMORY_CAP:  # Keep a lower cap.
+        resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
     began = perf_counter()
     _, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
