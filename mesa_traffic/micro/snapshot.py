@@ -33,7 +33,8 @@ class Snapshot:
         self.labels: list[int] = fleet.labels[slot].tolist()
         ranks = (slot - fleet.links.head[link]).tolist()
         # For each label, its link and the number of vehicles ahead of it there.
-        self.places = dict(zip(self.labels, zip(link.tolist(), ranks, strict=True), strict=True))
+        places = zip(link.tolist(), ranks, strict=True)
+        self.places: dict[int, tuple[int, int]] = dict(zip(self.labels, places, strict=True))
         self.parked: list[int] = fleet.links.parked.tolist()
         bounds = zip(fleet.links.head.tolist(), fleet.links.tail.tolist(), strict=True)
         self.queues: list[list[float]] = [positions[head:tail].tolist() for head, tail in bounds]
