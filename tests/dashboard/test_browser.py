@@ -20,8 +20,6 @@ from tests.dashboard.helpers import PATIENCE, ROAD, fetch, guarded_server
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 expect.set_options(timeout=PATIENCE * 1000)
-pytestmark = pytest.mark.xdist_group("browser")
-
 PIXELS = """(canvas, [x, y]) => [...canvas.getContext("2d").getImageData(x, y, 1, 1).data]"""
 HAS_COLOUR = """(canvas, colour) => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
