@@ -131,12 +131,13 @@ def discharge(state: State, link: Row) -> None:
 
 
 @inlined
-def hand_over(state: State, link: Row) -> None:
+def hand_over(state: State, link: Row, time: float) -> None:
     """Put what left a link into the first cells of the next, or out of the network."""
     for bundle in state.bundles[link.first_bundle : link.end_bundle]:
         amount, number = bundle.outflow, state.movements[bundle.movement].exit
         if number == EXIT:
-            state.clock[0].arrived += amount
+            link.arrived += amount
+            link.arrival_sum += amount * time
         elif amount > 0:
             road = state.links[number]
             _deposit(state, bundle, link.volume / road.volume)

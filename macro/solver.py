@@ -91,24 +91,25 @@ class Solver:
 
     def record(self) -> Record:
         """The densities, the counts by road and the totals, at this time."""
-        layout, grid, clock = self._layout, self._grid, self._state.clock[0]
+        layout, grid, links = self._layout, self._grid, self._state.links
         spacing = layout.network.jam_spacing
-        roads = self._state.links[: layout.road_count]
+        roads, arrived = links[: layout.road_count], float(links.arrived.sum())
         mass = self._sum(self._state.density[: len(grid)] * grid.lane_metres)
         roads.mass = mass  # The running sum gathers rounding, which would keep empty roads awake.
         asked, asked_seconds = layout.asked(self.time)
-        waiting = np.maximum(asked - layout.by_entry_road(self._state.links.left) / spacing, 0)
+        waiting = np.maximum(asked - layout.by_entry_road(links.left) / spacing, 0)
         metres = (roads.left * roads.length + self._moment() - self._initial_moment) / spacing
         metres = np.maximum(metres, 0)
-        seconds = asked_seconds + (self._initial_mass * self.time - clock.arrived_seconds) / spacing
+        seconds = (self._initial_mass - arrived) * self.time + links.arrival_sum.sum()
+        seconds = asked_seconds + seconds / spacing
         totals = Totals(
             asked=self._initial_mass / spacing + float(asked.sum()),
             waiting=float(waiting.sum()),
             on_road=float(mass.sum()) / spacing,
-            arrived=float(clock.arrived) / spacing,
+            arrived=arrived / spacing,
             vehicle_hours=max(float(seconds), 0.0) / 3600,
             vehicle_km=float(metres.sum()) / 1000,
-            updates=int(clock.updates),
+            updates=int(links.updates.sum()),
             seconds=self._seconds,
         )
         density = self._total()

@@ -77,7 +77,7 @@ def initial_state(layout: Layout, grid: Grid, dt: float) -> State:
         links.mass[road] = total.sum() * links.volume[road]
     incidents = table(len(layout.incidents), ints="interface", base=layout.incidents)
     incidents.interface = np.floor(incidents.position / grid.widths[incidents.link] + 0.5)
-    clock = table(1, "time start length dt steps updates arrived arrived_seconds")
+    clock = table(1, "time start length dt steps")
     clock.dt = dt
     return State(
         clock,
@@ -112,7 +112,7 @@ def _links(layout: Layout, grid: Grid, dt: float) -> Table:
         len(layout.links),
         "volume storage mass "  # a cell's lane-metres; the most that a short road holds
         "demand allowance supply space weight fresh "  # within a step
-        "entered left seconds "  # since time 0
+        "entered left seconds updates arrived arrival_sum "  # since time 0
         "served",  # an origin has let in the trips asked up to this time
         "cells populations first_cell first_value short sending "
         "first_bundle end_bundle next_event end_event",

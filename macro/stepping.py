@@ -1,6 +1,14 @@
-"""The compiled time loop of the densities."""
+"""The compiled time loop of the densities.
 
-from macro import threads as sharing
+Each thread has some of the nodes, with the links that end there. The threads meet wherever a
+node reads what another has written, so the result does not depend on their number.
+"""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
 from macro.arrays import Row
 from macro.clock import UPDATES_PER_CALL, is_before, tick
 from macro.godunov import EMPTY, discharge, hand_over, offer, open_link, transport
@@ -8,110 +16,112 @@ from macro.jit import inlined, kernel
 from macro.junctions import share_flow
 from macro.origins import refill
 from macro.state import State
-from macro.threads import is_in_part
+from macro.threads import Member, crew_size, meet, part_of, together
 
 # The most short roads in a row that traffic crosses in one step. The rest follows in the next.
 RELAYS = 12
 
+Numbers = NDArray[np.int32]
+
 
 def advance(state: State, until: float, threads: int) -> None:
     """Step towards `until`. The caller repeats the call until the clock is there."""
-    if threads == 1 or len(state.density) < sharing.WORTHWHILE:
-        _advance(state, until)
-    elif _begin_step(state, until):
-        sharing.in_parts(_open_links, state, threads)
-        _share_flows(state)
-        sharing.in_parts(_transport_links, state, threads)
-        _finish_step(state)
+    parts = crew_size(threads, len(state.density))
+    # The threads tick in step, each on a clock of its own.
+    states = [state, *(state._replace(clock=state.clock.copy()) for _ in range(1, parts))]
+    together(partial(_advance_part, states, until), parts)
+
+
+def _advance_part(states: list[State], until: float, member: Member) -> None:
+    state = states[member.part]
+    inlets, short = state.inlets, state.short
+    if member.parts > 1:
+        own = part_of(state.links.target, member.parts) == member.part
+        inlets, short = inlets[own[inlets]], short[own[short]]
+    _advance(state, until, inlets, short, member)
 
 
 @kernel
-def _advance(state: State, until: float) -> None:
-    enough = state.clock[0].updates + UPDATES_PER_CALL
-    while state.clock[0].updates < enough and _begin_step(state, until):
-        _open_links(state, 0, 1)
-        _share_flows(state)
-        _transport_links(state, 0, 1)
-        _finish_step(state)
-
-
-@kernel
-def _begin_step(state: State, until: float) -> bool:
-    due = is_before(state.clock[0], until)
-    if due:
-        tick(state.clock[0], until)
-    return due
-
-
-@kernel
-def _open_links(state: State, part: int, parts: int) -> None:
-    clock = state.clock[0]
-    for k in range(len(state.inlets)):
-        if is_in_part(k, part, parts):
-            link = state.links[state.inlets[k]]
-            refill(state, link, clock.time, clock.length)
-            open_link(state, link, clock.start, clock.length)
-
-
-@kernel
-def _share_flows(state: State) -> None:
-    for inlet in state.inlets:
-        link = state.links[inlet]
-        if link.mass > EMPTY:
-            state.clock[0].updates += link.cells * link.populations
-        if link.demand > 0:
-            share_flow(state, state.nodes[link.target])
-
-
-@kernel
-def _transport_links(state: State, part: int, parts: int) -> None:
-    clock = state.clock[0]
-    for k in range(len(state.inlets)):
-        if is_in_part(k, part, parts):
-            link = state.links[state.inlets[k]]
-            link.sending = link.mass > EMPTY
-            if link.sending:
-                transport(state, link, clock.start, clock.length)
-
-
-@kernel
-def _finish_step(state: State) -> None:
-    clock = state.clock[0]
-    arrived, start, dt = clock.arrived, clock.start, clock.length
-    for inlet in state.inlets:
-        if state.links[inlet].sending:
-            hand_over(state, state.links[inlet])
-    for _ in range(RELAYS):
-        if not _relay(state, start, dt):
+def _advance(state: State, until: float, inlets: Numbers, short: Numbers, member: Member) -> None:
+    for _ in range(1 + int(UPDATES_PER_CALL / len(state.density))):
+        if not is_before(state.clock[0], until):
             break
-    clock.arrived_seconds += (arrived + clock.arrived) / 2 * dt
+        tick(state.clock[0], until)
+        _open_links(state, inlets)
+        meet(member)
+        _share_flows(state, inlets)
+        _transport_links(state, inlets)
+        meet(member)
+        _hand_over(state, inlets)
+        meet(member)
+        for _ in range(RELAYS if len(state.short) else 0):
+            _relay(state, short)
+            meet(member)
+            if not _any_sending(state, state.short):
+                break
+            _hand_over(state, short)
+            meet(member)
 
 
-@inlined
-def _relay(state: State, start: float, dt: float) -> bool:
-    """Pass on the traffic that entered a short road early enough to reach its end in this step.
+@kernel
+def _open_links(state: State, numbers: Numbers) -> None:
+    clock = state.clock[0]
+    for number in numbers:
+        refill(state, state.links[number], clock.time, clock.length)
+        open_link(state, state.links[number], clock.start, clock.length)
+
+
+@kernel
+def _share_flows(state: State, numbers: Numbers) -> None:
+    for number in numbers:
+        if state.links[number].demand > 0:
+            share_flow(state, state.nodes[state.links[number].target])
+
+
+@kernel
+def _transport_links(state: State, numbers: Numbers) -> None:
+    clock = state.clock[0]
+    for number in numbers:
+        link = state.links[number]
+        link.sending = link.mass > EMPTY
+        if link.sending:
+            link.updates += link.cells * link.populations
+            transport(state, link, clock.start, clock.length)
+
+
+@kernel
+def _hand_over(state: State, numbers: Numbers) -> None:
+    clock = state.clock[0]
+    for number in numbers:
+        if state.links[number].sending:
+            hand_over(state, state.links[number], clock.start + clock.length / 2)
+
+
+@kernel
+def _relay(state: State, short: Numbers) -> None:
+    """Send on the traffic that entered a short road early enough to reach its end in this step.
 
     So a short road takes its true time on average, without setting the step.
     """
-    relayed = False
-    for number in state.short:
+    clock = state.clock[0]
+    for number in short:
         link = state.links[number]
-        ready = _ready(link, dt)
+        ready = _ready(link, clock.length)
         link.sending, link.fresh = ready > EMPTY, 0.0
         if link.sending:
-            offer(state, link, min(ready, link.allowance), start, dt)
-            relayed = True
-    if relayed:
-        for number in state.short:
-            if state.links[number].demand > 0:
-                share_flow(state, state.nodes[state.links[number].target])
-        for number in state.short:
-            if state.links[number].sending:
-                discharge(state, state.links[number])
-        for number in state.short:
-            if state.links[number].sending:
-                hand_over(state, state.links[number])
-    return relayed
+            offer(state, link, min(ready, link.allowance), clock.start, clock.length)
+    _share_flows(state, short)
+    for number in short:
+        if state.links[number].sending:
+            discharge(state, state.links[number])
+
+
+@inlined
+def _any_sending(state: State, numbers: Numbers) -> bool:
+    for number in numbers:  # noqa: SIM110 (numba compiles no generator)
+        if state.links[number].sending:
+            return True
+    return False
 
 
 @inlined

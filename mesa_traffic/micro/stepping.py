@@ -1,10 +1,11 @@
 """The compiled time loop of the vehicles. The agents engine calls the two halves of a step."""
 
-from macro import threads as sharing
+from functools import partial
+
 from macro.clock import UPDATES_PER_CALL, is_before, tick
 from macro.jit import inlined, kernel
 from macro.network import MULTIPATH
-from macro.threads import is_in_part
+from macro.threads import Member, crew_size, meet, part_of, together
 from mesa_traffic.micro.authority import cross_by_authority
 from mesa_traffic.micro.crossing import call_node, cross_freely, is_over_line
 from mesa_traffic.micro.fleet import Fleet, Step
@@ -18,21 +19,24 @@ LONG_QUEUE = 1000
 
 def advance(fleet: Fleet, until: float, threads: int) -> None:
     """Step towards `until`. The caller repeats the call until the clock is there."""
-    if threads == 1 or fleet.clock[0].moving < sharing.WORTHWHILE:
-        _advance(fleet, until)
-    else:
-        begin_step(fleet, until)
-        sharing.in_parts(follow_links, fleet, threads)
-        finish_step(fleet)
+    together(partial(_advance, fleet, until), crew_size(threads, fleet.clock[0].moving))
 
 
 @kernel
-def _advance(fleet: Fleet, until: float) -> None:
+def _advance(fleet: Fleet, until: float, member: Member) -> None:
+    # The order in which nodes act shapes the result, so other threads help only with the links.
+    if member.part > 0:
+        while meet(member):
+            follow_links(fleet, member.part, member.parts)
+            meet(member)
+        return
     clock = fleet.clock[0]
     enough = clock.updates + UPDATES_PER_CALL
     while is_before(clock, until) and clock.updates < enough and has_spare_slots(fleet):
         begin_step(fleet, until)
-        follow_links(fleet, 0, 1)
+        meet(member)
+        follow_links(fleet, member.part, member.parts)
+        meet(member)
         finish_step(fleet)
 
 
@@ -69,10 +73,10 @@ def begin_step(fleet: Fleet, until: float) -> None:
 def follow_links(fleet: Fleet, part: int, parts: int) -> None:
     """Work out the move of every vehicle, on one part of the links."""
     step = current_step(fleet)
-    for k in range(fleet.clock[0].occupied):
-        link = fleet.links[fleet.occupied[k]]
+    for number in fleet.occupied[: fleet.clock[0].occupied]:
+        link = fleet.links[number]
         divided = link.followed == 1 and link.tail - link.head > LONG_QUEUE
-        if divided or is_in_part(k, part, parts):
+        if parts == 1 or divided or part_of(number, parts) == part:
             follow(fleet, step, link, part if divided else 0, parts if divided else 1)
 
 
