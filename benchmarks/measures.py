@@ -10,6 +10,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import bare
+import phases
 from peers import run_sumo, run_uxsim
 from processes import measure
 
@@ -55,6 +56,16 @@ def timed(source: Any, scale: str, repeats: int = REPEATS, **settings: Any) -> T
         last = model.datacollector.get_model_vars_dataframe().iloc[-1]
         timings.append(Timing(seconds, *(last[f"{scale}_{name}"] for name in Timing._fields[1:])))
     return min(timings)
+
+
+def in_turn(scale: str, *scenarios: mt.Scenario) -> list[Timing]:
+    """The quickest run of each. They take turns, so that a busy spell slows all alike."""
+    rounds = [[timed(scenario, scale, 1) for scenario in scenarios] for _ in range(REPEATS)]
+    return [min(timings) for timings in zip(*rounds, strict=True)]
+
+
+def _profile(scenario: mt.Scenario) -> str:
+    return ", ".join(f"{name} {share:.0%}" for name, share in phases.shares(scenario).items())
 
 
 def _trips(seconds: float, trips: float, mean_time: float) -> str:
@@ -138,7 +149,7 @@ def torus(side: int, **settings: Any) -> mt.Scenario:
 
 
 def scaling(_: Path) -> Iterator[Row]:
-    fixed = {"duration": 900, "record_every": 300, "macro": {"cell_length": 50}}
+    fixed = {"duration": 600, "record_every": 200, "macro": {"cell_length": 50}}
     small, large = torus(19, **fixed), torus(60, **fixed)
     merge = mt.load("merge", vehicle_length=0.1, duration=600, record_every=100)
     for label, scale, one, ten in (
@@ -147,8 +158,10 @@ def scaling(_: Path) -> Iterator[Row]:
         ("roads (7,200), micro", "micro", large, torus(190, **fixed)),
         ("roads (722), macro", "macro", small, large),
     ):
-        before, after = (1e9 / timed(scenario, scale, 2).rate for scenario in (one, ten))
+        before, after = (1e9 / timing.rate for timing in in_turn(scale, one, ten))
         detail = f"{before:.2f} to {after:.2f} ns"
+        if label.endswith("micro"):
+            detail += f"; then {_profile(ten)}"
         yield Row(f"ten times the {label}: time an update", after / before, detail, at_most=1.5)
         before, after = (_allocated(scenario, scale) for scenario in (one, ten))
         detail = f"{before:.1f} to {after:.1f} MB"
@@ -176,17 +189,23 @@ def chicago(data: Path) -> Iterator[Row]:
 
 
 def threads(data: Path) -> Iterator[Row]:
-    scenario = mt.load(data / "tntp" / "Chicago-Sketch", **CITY)
-    for label, source, scale, settings in (
-        ("Chicago, micro", scenario, "micro", {}),
-        ("Chicago, macro, first hour", scenario, "macro", {"duration": 3600}),
-        ("merge at ℓ = 0.002", "merge", "micro", {"vehicle_length": 0.002, "duration": 10}),
-    ):
-        one, two = (timed(source, scale, 2, threads=count, **settings) for count in (1, 2))
+    def seconds(scenario: mt.Scenario, scale: str) -> tuple[float, float]:
+        one, two = in_turn(scale, scenario, scenario.replace(threads=2))
         if one[1:] != two[1:]:
             raise RuntimeError(f"two threads changed the result: {one} and {two}")
-        detail = f"{one.seconds:.1f} to {two.seconds:.1f} s, same result"
-        yield Row(f"two threads: {label}", one.seconds / two.seconds, detail, at_least=1.4)
+        return one.seconds, two.seconds
+
+    def row(label: str, one: float, two: float, more: str = "") -> Row:
+        detail = f"{one:.1f} to {two:.1f} s{more}"
+        return Row(f"two threads: {label}", one / two, detail, at_least=1.4)
+
+    city = mt.load(data / "tntp" / "Chicago-Sketch", **CITY)
+    micro, macro = seconds(city, "micro"), seconds(city, "macro")
+    yield row("Chicago, both scales", micro[0] + macro[0], micro[1] + macro[1])
+    yield row("Chicago, macro alone", *macro)
+    yield row("Chicago, micro alone", *micro, f"; on one, {_profile(city)}")
+    merge = mt.load("merge", vehicle_length=0.002, duration=10)
+    yield row("`merge`, 1.6 million vehicles", *seconds(merge, "micro"))
 
 
 def start_up(_: Path) -> Iterator[Row]:

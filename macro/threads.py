@@ -3,20 +3,15 @@
 A step can take less time than waking a thread does, so they wait for each other awake.
 """
 
-import ctypes
 import os
-import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from macro.arrays import Ints
+from macro.atomics import look, offer_core, publish
 from macro.jit import inlined
 
 # With fewer updates than this in a step, sharing them costs more than it saves.
@@ -76,47 +71,12 @@ def meet(member: Member) -> bool:
         return True
     own = member.meetings[member.part]
     due, complete = own[0] + 1, True
-    _publish(own.ctypes.data, due)
+    publish(own.ctypes.data, due)
     for part in range(member.parts):
         other, looks = member.meetings[part].ctypes.data, 0
-        while _look(other) < due:
+        while look(other) < due:
             looks += 1
             if looks % PATIENCE == 0:
-                _offer_core()
-        complete &= _look(other) < _GONE
+                offer_core()
+        complete &= look(other) < _GONE
     return complete
-
-
-@intrinsic
-def _publish(_: Any, address: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
-        builder.store_atomic(arguments[1], pointer, "release", 8)
-
-    return types.void(address, types.int64), generate
-
-
-@intrinsic
-def _look(_: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
-        return builder.load_atomic(pointer, "acquire", 8)
-
-    return types.int64(address), generate
-
-
-@intrinsic
-def _offer_core(_: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        kind = ir.FunctionType(ir.IntType(32), [])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "macro_offer_core"), [])
-
-    return types.void(), generate
-
-
-if sys.platform == "win32":
-    _system_yield = ctypes.windll.kernel32.SwitchToThread
-else:
-    _system_yield = ctypes.CDLL(None).sched_yield
-# Kernels call it by name, because one that holds an address cannot be cached.
-binding.add_symbol("macro_offer_core", ctypes.cast(_system_yield, ctypes.c_void_p).value)

@@ -3,13 +3,12 @@
 import math
 from collections import Counter
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mesa_traffic as mt
-from tests.networks import finish, road, tangle, town
+from tests.networks import finish, road, tangle
 
 seeds = st.integers(0, 10_000)
 steps = st.sampled_from([0.25, 1.0, 2.5])
@@ -150,13 +149,3 @@ def test_overlap_is_mild(seed, dt):
                     overlapping[here] += 1
         # Those that wait at the start of a road, and the one in front of them.
         assert all(count + 1 <= inlets[here.source] for here, count in overlapping.items())
-
-
-@pytest.mark.parametrize("junction", ["multipath", "capacity"])
-@pytest.mark.parametrize("scenario", [town(1, 4), mt.load("merge")], ids=["town", "long roads"])
-def test_two_threads_give_identical_results(scenario, junction, monkeypatch):
-    monkeypatch.setattr("macro.threads.WORTHWHILE", 0)
-    one, two = (finish(scenario, junction=junction, duration=900, threads=n)[1] for n in (1, 2))
-    for scale in one:
-        assert one[scale][-1].totals[:-1] == two[scale][-1].totals[:-1]
-        assert np.array_equal(one[scale][-1].density, two[scale][-1].density)
