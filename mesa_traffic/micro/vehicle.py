@@ -28,6 +28,8 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
         self._scheduler: Scheduler = model._scheduler
         self._label = self._scheduler.claim_label()
         self._chosen = 0.0
+        self._path: tuple[str, ...] = ()
+        self._path_hop = -1
         super().__init__(model)
         self.unique_id = self._label
 
@@ -78,7 +80,10 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
     @property
     def path(self) -> tuple[str, ...]:
         """The ids of its roads from the first. An endless path is cut 100 roads ahead."""
-        return self._scheduler.path(self._label)
+        hop = self._scheduler.fleet.vehicles[self._label].hop
+        if hop != self._path_hop:  # Working it out is slow, and only that cut ever moves.
+            self._path, self._path_hop = self._scheduler.path(self._label), hop
+        return self._path
 
     @property
     def road(self) -> str | None:
