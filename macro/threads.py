@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from macro.arrays import Ints
-from macro.atomics import look, offer_core, publish
+from macro.intrinsics import look, offer_core, publish
 from macro.jit import inlined
 
 # With fewer updates than this in a step, sharing them costs more than it saves.

@@ -3,6 +3,7 @@
 from functools import partial
 
 from macro.clock import UPDATES_PER_CALL, is_before, tick
+from macro.intrinsics import prefetch
 from macro.jit import inlined, kernel
 from macro.network import MULTIPATH
 from macro.threads import Member, crew_size, meet, part_of, together
@@ -15,6 +16,8 @@ from mesa_traffic.micro.slots import bring_forward, call_departures, has_spare_s
 
 # With more vehicles than this, a one-lane link is itself divided among the threads.
 LONG_QUEUE = 1000
+# A large network outgrows the cache, so loops ask early for the link this many places on.
+LEAD = 8
 
 
 def advance(fleet: Fleet, until: float, threads: int) -> None:
@@ -73,7 +76,13 @@ def begin_step(fleet: Fleet, until: float) -> None:
 def follow_links(fleet: Fleet, part: int, parts: int) -> None:
     """Work out the move of every vehicle, on one part of the links."""
     step = current_step(fleet)
-    for number in fleet.occupied[: fleet.clock[0].occupied]:
+    occupied = fleet.occupied[: fleet.clock[0].occupied]
+    for k, number in enumerate(occupied):
+        if parts == 1 and k + LEAD < len(occupied):
+            head = fleet.links[occupied[k + LEAD]].head
+            for slot in range(head, head + 24, 8):
+                prefetch(step.old, slot)
+                prefetch(step.new, slot)
         link = fleet.links[number]
         divided = link.followed == 1 and link.tail - link.head > LONG_QUEUE
         if parts == 1 or divided or part_of(number, parts) == part:
@@ -84,11 +93,16 @@ def follow_links(fleet: Fleet, part: int, parts: int) -> None:
 def finish_step(fleet: Fleet) -> None:
     """Let the junction rules deal with every vehicle that has moved past the end of its link."""
     clock, step = fleet.clock[0], current_step(fleet)
-    for number in fleet.occupied[: clock.occupied]:
+    for k, number in enumerate(fleet.occupied[: clock.occupied]):
+        if k + LEAD < clock.occupied:
+            head = fleet.links[fleet.occupied[k + LEAD]].head
+            prefetch(step.new, head)
+            prefetch(fleet.labels, head)
         link = fleet.links[number]
         if link.end_incident > link.first_incident:
             hold_at_incidents(fleet, step, link)
         if is_over_line(step, link, link.head):
+            prefetch(fleet.vehicles, fleet.labels[link.head])
             call_node(fleet, link.target)
     # A vehicle that crosses a whole road in this step calls the next node in turn.
     while clock.pending:
