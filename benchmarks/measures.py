@@ -45,8 +45,8 @@ class Timing(NamedTuple):
 
 
 def timed(source: Any, scale: str, repeats: int = REPEATS, **settings: Any) -> Timing:
-    """The quickest of a few runs of one scale."""
-    timings = []
+    """The quickest of a few runs of one scale, or of both with their counts added."""
+    timings, scales = [], ("micro", "macro") if scale == "both" else (scale,)
     for _ in range(repeats):
         model = mt.TrafficModel(source, scale=scale, **settings)
         began = perf_counter()
@@ -54,7 +54,12 @@ def timed(source: Any, scale: str, repeats: int = REPEATS, **settings: Any) -> T
             model.step()
         seconds = perf_counter() - began
         last = model.datacollector.get_model_vars_dataframe().iloc[-1]
-        timings.append(Timing(seconds, *(last[f"{scale}_{name}"] for name in Timing._fields[1:])))
+        timings.append(
+            Timing(
+                seconds,
+                *(sum(last[f"{each}_{name}"] for each in scales) for name in Timing._fields[1:]),
+            )
+        )
     return min(timings)
 
 
@@ -200,10 +205,9 @@ def threads(data: Path) -> Iterator[Row]:
         return Row(f"two threads: {label}", one / two, detail, at_least=1.4)
 
     city = mt.load(data / "tntp" / "Chicago-Sketch", **CITY)
-    micro, macro = seconds(city, "micro"), seconds(city, "macro")
-    yield row("Chicago, both scales", micro[0] + macro[0], micro[1] + macro[1])
-    yield row("Chicago, macro alone", *macro)
-    yield row("Chicago, micro alone", *micro, f"; on one, {_profile(city)}")
+    yield row("Chicago, both scales", *seconds(city, "both"))
+    yield row("Chicago, macro alone", *seconds(city, "macro"))
+    yield row("Chicago, micro alone", *seconds(city, "micro"), f"; on one, {_profile(city)}")
     merge = mt.load("merge", vehicle_length=0.002, duration=10)
     yield row("`merge`, 1.6 million vehicles", *seconds(merge, "micro"))
 

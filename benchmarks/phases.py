@@ -12,7 +12,7 @@ def shares(scenario: mt.Scenario) -> dict[str, float]:
     """The part of a one-thread run spent on each phase, and outside the kernels."""
     seconds: Counter[str] = Counter()
 
-    def one_step(fleet: stepping.Fleet, until: float, _: int) -> None:
+    def one_step(fleet: stepping.Fleet, until: float, _: object) -> None:
         for name, kernel, arguments in (
             ("departures", stepping.begin_step, (until,)),
             ("roads", stepping.follow_links, (0, 1)),

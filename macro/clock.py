@@ -7,8 +7,8 @@ from macro.errors import InputError
 from macro.jit import inlined
 
 MAX_STEPS = 1e9
-# A compiled call cannot be interrupted, so it hands back control after this much work.
-UPDATES_PER_CALL = 2e8
+# A compiled call can be neither interrupted nor given more threads, so it returns after this much.
+UPDATES_PER_CALL = 2e7
 
 
 def round_step(limit: float) -> float:

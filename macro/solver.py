@@ -16,6 +16,7 @@ from macro.layout import Layout
 from macro.record import Record, Totals
 from macro.routes import EXIT
 from macro.state import choose_step, initial_state, populations
+from macro.threads import Threads
 
 TRAFFIC_KEYS = ("inflows", "signals", "incidents")
 SETTINGS = (*NETWORK_KEYS, *TRAFFIC_KEYS, "cell_length", "dt", "whole_paths", "threads")
@@ -43,7 +44,8 @@ class Solver:
             layout = Layout(network, **traffic, whole_paths=settings.get("whole_paths", False))
         self._layout = layout
         self._grid = Grid(layout.network, settings.get("cell_length"))
-        self._threads = settings.get("threads", 1)
+        threads = settings.get("threads", 1)
+        self._threads = threads if isinstance(threads, Threads) else Threads(threads)
         self.dt = choose_step(layout, self._grid, settings.get("dt"))
         self.time = 0.0
         self._state = initial_state(layout, self._grid, self.dt)
@@ -52,7 +54,7 @@ class Solver:
         self._queue_density = queue_density(network.law, network.links.critical)[self._grid.road]
         self._initial_mass = float(self._state.links.mass.sum())
         self._initial_moment = self._moment()
-        stepping.advance(self._state, 0.0, 1)  # Compile now, so that no timing includes it.
+        stepping.advance(self._state, 0.0, Threads(1))  # Compile now, outside any timing.
 
     def advance(self, until: float) -> None:
         """Solve up to the time `until`, in seconds."""

@@ -16,7 +16,7 @@ from macro.jit import inlined, kernel
 from macro.junctions import share_flow
 from macro.origins import refill
 from macro.state import State
-from macro.threads import Member, crew_size, meet, part_of, together
+from macro.threads import Member, Threads, meet, part_of, together
 
 # The most short roads in a row that traffic crosses in one step. The rest follows in the next.
 RELAYS = 12
@@ -24,9 +24,9 @@ RELAYS = 12
 Numbers = NDArray[np.int32]
 
 
-def advance(state: State, until: float, threads: int) -> None:
+def advance(state: State, until: float, threads: Threads) -> None:
     """Step towards `until`. The caller repeats the call until the clock is there."""
-    parts = crew_size(threads, len(state.density))
+    parts = threads.crew_size(len(state.density))
     # The threads tick in step, each on a clock of its own.
     states = [state, *(state._replace(clock=state.clock.copy()) for _ in range(1, parts))]
     together(partial(_advance_part, states, until), parts)

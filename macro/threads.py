@@ -5,7 +5,7 @@ A step can take less time than waking a thread does, so they wait for each other
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from macro.jit import inlined
 # With fewer updates than this in a step, sharing them costs more than it saves.
 WORTHWHILE = 50_000
 # Neighbours are dealt out in runs, so that two threads seldom write to the same line of memory.
-RUN = 16
+RUN = 4
 # After looking this often, a waiting thread offers its core: the one it waits for may need it.
 PATIENCE = 2000
 _GONE = 2**62
@@ -31,9 +31,40 @@ class Member(NamedTuple):
     meetings: Ints  # by part, a line of memory each: how many meetings it has come to
 
 
-def crew_size(threads: int, updates: int) -> int:
-    """How many threads to use on steps of this many updates."""
-    return min(threads, os.cpu_count() or 1) if updates >= WORTHWHILE else 1
+class Threads:
+    """The threads of a run, divided evenly among the solvers that are at work."""
+
+    def __init__(self, wanted: int) -> None:
+        self._count = min(wanted, os.cpu_count() or 1)
+        self._at_work: list[None] = []  # A list, because threads may pop from one at once.
+        self._cancelled = False
+
+    def crew_size(self, updates: int) -> int:
+        """How many a solver may use for its next few steps, of this many updates each."""
+        if self._cancelled:
+            raise CancelledError
+        return self._count // max(len(self._at_work), 1) if updates >= WORTHWHILE else 1
+
+    def share(self, *solvers: Callable[[], None]) -> None:
+        """Run independent solvers, side by side if each can have a thread. The last runs here."""
+        if not 1 < len(solvers) <= self._count:
+            for solver in solvers:
+                solver()
+            return
+        self._at_work, self._cancelled = [None] * len(solvers), False
+        with ThreadPoolExecutor(len(solvers) - 1) as pool:
+            try:
+                others = [pool.submit(self._work, solver) for solver in solvers[:-1]]
+                self._work(solvers[-1])
+                for other in others:
+                    other.result()
+            except BaseException:
+                self._cancelled = True
+                raise
+
+    def _work(self, solver: Callable[[], None]) -> None:
+        solver()
+        self._at_work.pop()
 
 
 def together(job: Callable[[Member], None], parts: int) -> None:

@@ -43,7 +43,7 @@ _SCENARIO: dict[str, tuple[dict[str, Any], str]] = {
     "speed_unit": ({"metavar": "m/s|km/h|mph"}, "Unit of a network file's speeds."),
     "record_every": (_number("SECONDS"), "Interval of the tables."),
     "trajectories": ({"is_flag": True}, "Keep every agent's position at every interval."),
-    "threads": (_number("N", int), "Threads for each solver. Results do not depend on it."),
+    "threads": (_number("N", int), "Threads for the solvers. Results do not depend on it."),
 }
 
 

@@ -14,6 +14,7 @@ from macro.errors import InputError
 from macro.record import Record, Totals, relative_l1
 from macro.solver import Solver
 from macro.standstill import Gridlock, Watch
+from macro.threads import Threads
 from mesa_traffic.loading import load
 from mesa_traffic.micro.batch import DEFAULT_MAX_STEPS, would_be_cut_short
 from mesa_traffic.micro.census import Census
@@ -55,15 +56,17 @@ class TrafficModel(mesa.Model):  # type: ignore[misc]
             for scale in plan.scales
         }
         self._solvers: dict[str, Scheduler | Solver] = {}
+        self._threads = Threads(loaded.threads)
         if "macro" in plan.scales:
             self._macro = self._solvers["macro"] = Solver(
                 plan.layout,
                 cell_length=plan.grid.cell_length,
                 dt=plan.macro_dt,
-                threads=loaded.threads,
+                threads=self._threads,
             )
         if "micro" in plan.scales:
-            self._scheduler = Scheduler(self, plan, loaded.micro.engine or "fast", make)
+            engine = loaded.micro.engine or "fast"
+            self._scheduler = Scheduler(self, plan, engine, make, self._threads)
             self._solvers["micro"] = self._scheduler
             self._census = Census(plan, self._scheduler.fleet)
         self._batched = would_be_cut_short()
@@ -141,8 +144,8 @@ class TrafficModel(mesa.Model):  # type: ignore[misc]
         plan, intervals = self._plan, len(self._records[self._plan.scales[0]])
         end, until = plan.duration or math.inf, intervals * plan.record_every
         until = end if until > end * (1 - 1e-12) else until
-        for solver in self._solvers.values():
-            solver.advance(until)
+        # The vehicles come last, so a user's `Vehicle` class always runs on the caller's thread.
+        self._threads.share(*(partial(solver.advance, until) for solver in self._solvers.values()))
         self.elapsed = until
         self._record()
         settled = all(watch.settled for watch in self._watches.values())

@@ -13,6 +13,7 @@ from macro.arrays import Floats, Ints
 from macro.clock import is_before
 from macro.errors import InputError
 from macro.routes import EXIT
+from macro.threads import Threads
 from mesa_traffic.micro import stepping
 from mesa_traffic.micro.fleet import initial_fleet, repacked, slots
 from mesa_traffic.micro.slots import has_spare_slots
@@ -35,17 +36,19 @@ class Traffic(NamedTuple):
 class Scheduler:
     """Applies w* to all vehicles from the same old state, step after step."""
 
-    def __init__(self, model: Any, plan: Plan, engine: str, make: Callable[[Any], Vehicle]) -> None:
+    def __init__(
+        self, model: Any, plan: Plan, engine: str, make: Callable[[Any], Vehicle], threads: Threads
+    ) -> None:
         self.plan, self.engine, self.dt = plan, engine, plan.dt
         self.fleet, self.roster = initial_fleet(plan, model.rng)
         self.seconds = 0.0
-        self._model, self._make = model, make
+        self._model, self._make, self._threads = model, make, threads
         self._agents: dict[int, Vehicle] = {}
         self._on_road: set[int] = set()
         self._snapshot: Snapshot | None = None
         self._new_label: int | None = None
         self._watched = False
-        stepping.advance(self.fleet, 0.0, 1)  # Compile now, so that no timing includes it.
+        stepping.advance(self.fleet, 0.0, Threads(1))  # Compile now, outside any timing.
 
     def advance(self, until: float) -> None:
         """Step up to the time `until`."""
@@ -54,7 +57,7 @@ class Scheduler:
             if not has_spare_slots(self.fleet):
                 self.fleet = repacked(self.fleet)
             if self.engine == "fast":
-                stepping.advance(self.fleet, until, self.plan.scenario.threads)
+                stepping.advance(self.fleet, until, self._threads)
             else:
                 self._step_agents(until)
             self._snapshot = None

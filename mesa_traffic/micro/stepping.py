@@ -6,7 +6,7 @@ from macro.clock import UPDATES_PER_CALL, is_before, tick
 from macro.intrinsics import prefetch
 from macro.jit import inlined, kernel
 from macro.network import MULTIPATH
-from macro.threads import Member, crew_size, meet, part_of, together
+from macro.threads import Member, Threads, meet, part_of, together
 from mesa_traffic.micro.authority import cross_by_authority
 from mesa_traffic.micro.crossing import call_node, cross_freely, is_over_line
 from mesa_traffic.micro.fleet import Fleet, Step
@@ -20,9 +20,9 @@ LONG_QUEUE = 1000
 LEAD = 8
 
 
-def advance(fleet: Fleet, until: float, threads: int) -> None:
+def advance(fleet: Fleet, until: float, threads: Threads) -> None:
     """Step towards `until`. The caller repeats the call until the clock is there."""
-    together(partial(_advance, fleet, until), crew_size(threads, fleet.clock[0].moving))
+    together(partial(_advance, fleet, until), threads.crew_size(fleet.clock[0].moving))
 
 
 @kernel
