@@ -15,6 +15,7 @@ from mesa_traffic.plan import Plan
 
 # Widths, vehicle-hours and road counts that differ by less than these fractions count as equal.
 SAME_WIDTH, SAME_HOURS, SAME_COUNT = 0.05, 0.02, 0.05
+SAME_HOURS_AT_SIGNALS = 0.03
 
 
 def whole_run_l1(records: Records, lane_metres: Floats) -> float:
@@ -87,11 +88,29 @@ def unequal_junctions(plan: Plan, records: Records) -> list[str]:
 
 
 def explain_disagreement(plan: Plan, records: Records) -> str | None:
-    """Say so if the scales differ because of the `multipath` rule at unequal roads."""
-    if len(records) < 2 or not (nodes := unequal_junctions(plan, records)):
+    """Say so if the scales differ at unequal roads under `multipath`, or at signals."""
+    if len(records) < 2:
         return None
     hours = [records[scale][-1].totals.vehicle_hours for scale in SCALES]
     apart = abs(hours[0] - hours[1]) / (hours[1] or math.inf)
+    return _unequal_roads_note(plan, records, apart) or _signals_note(plan, records, apart)
+
+
+def _signals_note(plan: Plan, records: Records, apart: float) -> str | None:
+    # With few agents, rounding them alone makes such a difference.
+    few = records["micro"][-1].totals.asked < 100 * plan.platoon
+    if few or apart <= SAME_HOURS_AT_SIGNALS or not plan.scenario.signals:
+        return None
+    return (
+        f"The scales disagree (vehicle-hours differ by {apart:.1%}). Queues at signals depend on "
+        "the resolution: cells smear each platoon, and a green passes whole agents. Try a shorter "
+        "--cell-length and a smaller --platoon, and see how far each scale moves."
+    )
+
+
+def _unequal_roads_note(plan: Plan, records: Records, apart: float) -> str | None:
+    if not (nodes := unequal_junctions(plan, records)):
+        return None
     if apart > SAME_HOURS:
         evidence = f"vehicle-hours differ by {apart:.1%}"
     else:

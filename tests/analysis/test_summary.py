@@ -100,6 +100,12 @@ def test_disagreement_at_unequal_roads_is_explained():
     assert warned(merge(2, 1), "unequal width", "'J'", "--junction capacity")
 
 
+def test_disagreement_at_signals_names_the_resolution():
+    # Cells as long as a block smear the green wave's platoons into the red.
+    assert warned(mt.run("corridor", cell_length=300).summary, "signals", "--cell-length")
+    assert mt.run("corridor").summary["warnings"] == []
+
+
 @pytest.mark.parametrize(
     ("lanes", "settings"),
     [((1, 1), {}), ((2,), {}), ((2, 1), {"junction": "capacity"}), ((2, 1), {"density": 0.05})],
