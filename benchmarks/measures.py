@@ -222,7 +222,7 @@ def start_up(_: Path) -> Iterator[Row]:
                 [*PROGRAM, "--help"],
             )
         ]
-        for _ in range(5)
+        for _ in range(9)
     ]
     imports, run, usage = map(min, zip(*runs, strict=True))
     detail = f"{run:.2f} against {imports:.2f} s; --help takes {usage:.2f} s"
