@@ -6,6 +6,7 @@ import numba
 import numpy as np
 import pytest
 
+import macro
 import mesa_traffic as mt
 from macro.threads import Threads, meet, together
 from tests.networks import finish, town
@@ -34,6 +35,12 @@ def test_threads_are_kept_to_the_cores_and_to_large_steps(monkeypatch):
     monkeypatch.setattr("os.cpu_count", lambda: 4)
     assert [Threads(n).crew_size(10**6) for n in (1, 3, 256)] == [1, 3, 4]
     assert Threads(4).crew_size(100) == 1
+
+
+@pytest.mark.parametrize("threads", [0, 1.5, "two"])
+def test_the_solver_refuses_a_bad_number_of_threads(threads):
+    with pytest.raises(mt.InputError, match="threads"):
+        macro.Solver(mt.TrafficModel("merge").graph, threads=threads)
 
 
 def test_a_solver_gets_the_threads_of_one_that_is_done(monkeypatch):
