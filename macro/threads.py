@@ -6,7 +6,6 @@ A step can take less time than waking a thread does, so they wait for each other
 import os
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +36,7 @@ class Threads:
     """The threads of a run, divided evenly among the solvers that are at work."""
 
     def __init__(self, wanted: int) -> None:
-        if not isinstance(wanted, Integral) or wanted < 1:
+        if not isinstance(wanted, int | np.integer) or wanted < 1:
             raise InputError(f"threads must be a whole number from 1, not {wanted!r}")
         self._count = min(wanted, os.cpu_count() or 1)
         self._at_work: list[None] = []  # A list, because threads may pop from one at once.
