@@ -2,10 +2,9 @@ import json
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import mesa_traffic as mt
-from mesa_traffic import cli
+from tests.commands import command
 from tests.networks import road
 
 KEPT = road("kept", "B", "C", 1000, 20)
@@ -72,7 +71,7 @@ def test_the_command_compares_saved_folders(comparison, tmp_path):
     before, after = comparison.before.save(tmp_path / "a"), comparison.after.save(tmp_path / "b")
 
     def compare(*more):
-        return CliRunner().invoke(cli.program, ["compare", *map(str, (before, after, *more))])
+        return command("compare", before, after, *more)
 
     out = tmp_path / "out"
     assert json.loads(compare("--out", out, "--json", "--no-plots").stdout) == comparison.summary

@@ -2,13 +2,12 @@ import json
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 import mesa_traffic as mt
-from mesa_traffic import cli
 from mesa_traffic.studies.choice.fastest import Lists, Search, path_times
 from mesa_traffic.studies.choice.times import Times, measure
 from mesa_traffic.studies.choice.travellers import Travellers
+from tests.commands import assert_refused, command
 from tests.networks import finish, road
 
 TRIPS = {"from": "O", "to": "D", "flow": 3600}
@@ -27,10 +26,6 @@ def two_routes(**settings):
 
 def trips_by_path(assignment):
     return assignment.routes.groupby("path")["trips"].sum().to_dict()
-
-
-def command(line, *more):
-    return CliRunner().invoke(cli.program, [*line.split(), *map(str, more)])
 
 
 @pytest.fixture(scope="module")
@@ -239,7 +234,4 @@ def test_sioux_falls(shared_data, junction):
     ],
 )
 def test_bad_input_is_refused(tmp_path, line, message):
-    refused = command(f"assign {line} --out", tmp_path / "out")
-    assert refused.exit_code == 2
-    assert message in refused.stderr
-    assert not (tmp_path / "out").exists()
+    assert_refused(f"assign {line}", message, tmp_path)

@@ -3,15 +3,14 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from scipy import stats
 
 import macro
 import mesa_traffic as mt
 from macro.grid import Grid
-from mesa_traffic import cli
 from mesa_traffic.studies import orders
 from mesa_traffic.studies.reference import rebin
+from tests.commands import assert_refused, command
 
 QUICK = {"vehicle_length": [8, 4, 2, 1], "refinements": 2, "record_every": 500}
 
@@ -26,7 +25,7 @@ def corridor(lanes=1, flow=1000, **settings):
 
 
 def test_merge_converges_at_every_halving(tmp_path):
-    done = CliRunner().invoke(cli.program, ["converge", "merge", "--json", "--out", str(tmp_path)])
+    done = command("converge merge --json --out", tmp_path)
     summary = json.loads(done.stdout)
     assert summary == json.loads((tmp_path / "summary.json").read_bytes())
     assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
@@ -133,7 +132,7 @@ def test_rebinning_keeps_mass_on_cells_that_do_not_nest():
 
 def test_report_in_the_terminal(tmp_path):
     flags = ["--vehicle-length", "8,4,2", "--refinements", "2", "--replications", "2", "--no-plots"]
-    done = CliRunner().invoke(cli.program, ["converge", "two-by-two", *flags, "--out", tmp_path])
+    done = command("converge two-by-two", *flags, "--out", tmp_path)
     assert "cells of 10 m, whose own error is about" in done.stdout
     assert "95% band, 2 seeds" in done.stdout
     assert not list(tmp_path.glob("*.png"))
@@ -152,8 +151,4 @@ def test_report_in_the_terminal(tmp_path):
     ],
 )
 def test_bad_input(flags, message, tmp_path):
-    out = tmp_path / "out"
-    done = CliRunner().invoke(cli.program, ["converge", "merge", *flags.split(), "--out", out])
-    assert done.exit_code == 2
-    assert message in done.stderr
-    assert not out.exists()
+    assert_refused(f"converge merge {flags}", message, tmp_path)

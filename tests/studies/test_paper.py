@@ -2,15 +2,14 @@ import json
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
-from mesa_traffic import cli
+from tests.commands import command
 
 
 @pytest.fixture(scope="module")
 def done(tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
-    ran = CliRunner().invoke(cli.program, ["paper", "--replications", "2", "--out", folder])
+    ran = command("paper --replications 2 --out", folder)
     assert ran.exit_code == 0, ran.output
     return folder, ran.stdout, pd.read_csv(folder / "paper.csv")
 

@@ -7,13 +7,12 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import mesa_traffic as mt
-from mesa_traffic import cli
 from mesa_traffic.cli.sweep import parse
 from mesa_traffic.studies import processes
 from mesa_traffic.studies.jobs import Job
+from tests.commands import assert_refused, command
 
 SETTINGS = {"duration": 600, "record_every": 50}
 VARY = {"vehicle_length": [20, -1, 10], "roads.1.density": [0.1, 0.3, 0.5]}
@@ -33,10 +32,6 @@ def sweep(out, source="diverge", **options):
 def journal(folder):
     file = folder / "journal.jsonl"
     return file.read_bytes().splitlines() if file.exists() else []
-
-
-def command(line, *more):
-    return CliRunner().invoke(cli.program, [*line.split(), *map(str, more)])
 
 
 @pytest.fixture(scope="module")
@@ -222,10 +217,7 @@ def test_without_dask_the_message_says_how_to_install_it(monkeypatch):
     ],
 )
 def test_a_bad_design_is_refused_before_anything_is_written(tmp_path, flags, message):
-    refused = command(f"sweep merge {flags} --out", tmp_path / "out")
-    assert refused.exit_code == 2
-    assert message in refused.stderr
-    assert not (tmp_path / "out").exists()
+    assert_refused(f"sweep merge {flags}", message, tmp_path)
 
 
 def test_json_holds_the_rows_of_the_table(tmp_path):
