@@ -16,6 +16,8 @@ from mesa_traffic.plan import Plan
 # Widths, vehicle-hours and road counts that differ by less than these fractions count as equal.
 SAME_WIDTH, SAME_HOURS, SAME_COUNT = 0.05, 0.02, 0.05
 SAME_HOURS_AT_SIGNALS = 0.03
+# With fewer agents than this in a cell, much of L1 is their graininess.
+FEW_AGENTS = 10
 
 
 def whole_run_l1(records: Records, lane_metres: Floats) -> float:

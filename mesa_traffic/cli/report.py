@@ -6,7 +6,6 @@ from typing import Any
 
 from mesa_traffic.cli.console import printable, table
 
-_FEW_AGENTS = 10
 _ENDINGS = {
     "duration": "",
     "arrived": ", until all had arrived",
@@ -58,6 +57,8 @@ def _totals(summary: dict[str, Any]) -> str:
 
 
 def _agreement(summary: dict[str, Any]) -> str:
+    from mesa_traffic.analysis.agreement import FEW_AGENTS  # Here, so that --help loads no numba.
+
     if summary["relative_l1"] is None:
         return ""
     rows = [["relative L1 of the densities, whole run", f"{summary['whole_run_l1']:.4f}"]]
@@ -68,7 +69,7 @@ def _agreement(summary: dict[str, Any]) -> str:
     if summary["geh_below_5"] is not None:
         rows.append(["hourly road flows with GEH < 5", f"{summary['geh_below_5']:.1%}"])
     text = f"Agreement of the scales\n{table(rows)}"
-    if 0 < (agents := summary["agents_per_cell"]) < _FEW_AGENTS:
+    if 0 < (agents := summary["agents_per_cell"]) < FEW_AGENTS:
         text += (
             f"\n  With about {agents:.2g} agents a cell, much of L1 is their graininess. "
             "A smaller --platoon reduces it."

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from macro.arrays import Floats
 from macro.laws import speeds
 from macro.routes import EXIT
-from mesa_traffic.analysis.agreement import agents_per_cell, explain_disagreement
+from mesa_traffic.analysis.agreement import FEW_AGENTS, agents_per_cell, explain_disagreement
+from mesa_traffic.analysis.tables import SCALES
 from mesa_traffic.dashboard.paths import path_colours
 from mesa_traffic.dashboard.settings import check_memory
 from mesa_traffic.micro.model import TrafficModel
@@ -19,10 +20,8 @@ from mesa_traffic.scenario.schema import Scenario
 
 MAX_DRAWN = 200_000  # vehicles; beyond that a fixed sample is drawn
 MAX_COLUMNS = 400  # of one road's profile and space-time diagram
-SCALES = ("micro", "macro")
 RED, SOME_GREEN, GREEN = range(3)
 _SPEED_LEVELS = 1000
-_FEW_AGENTS = 10
 
 
 class Message(NamedTuple):
@@ -113,7 +112,7 @@ class Run:
         if self.model.elapsed and (why := explain_disagreement(plan, records)):
             return why.replace("--junction capacity", "“capacity”")
         agents = agents_per_cell(records["micro"][-1:], plan.grid.lane_metres / plan.vehicle_length)
-        if 0 < agents < _FEW_AGENTS and self.distances[-1] > 0.1:
+        if 0 < agents < FEW_AGENTS and self.distances[-1] > 0.1:
             return (
                 f"Ψ counts whole agents, and a typical cell holds only {agents:.2g}. "
                 "Lower ℓ or lengthen the cells to bring the scales together."

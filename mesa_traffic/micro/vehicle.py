@@ -9,7 +9,7 @@ import mesa
 from macro.errors import InputError
 from macro.network import MULTIPATH
 from mesa_traffic.micro.rule import MOST_TURNS_AHEAD, Driving, follow_speed, gap_seen, length_seen
-from mesa_traffic.micro.snapshot import Link, legs_from
+from mesa_traffic.micro.snapshot import legs_from
 
 if TYPE_CHECKING:
     from mesa_traffic.micro.scheduler import Scheduler
@@ -38,8 +38,7 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
 
         On a road of m lanes the predecessor is the m-th vehicle ahead.
         """
-        links: list[Link] = self._scheduler.links
-        now = self._scheduler.snapshot
+        links, now = self._scheduler.links, self._scheduler.snapshot
         number, ahead = now.places[self._label]
         here, position = links[number], now.queues[number][ahead]
         if ahead >= here.followed + now.parked[number]:
