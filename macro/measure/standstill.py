@@ -45,7 +45,7 @@ class Watch:
         self._moved = 0.0
         self._jammed_since = np.zeros(layout.road_count)
         self._spell_ends: list[Record] = []  # the last four
-        self._all_asked = self._at_rest = False
+        self.drained = self._all_asked = self._at_rest = False
         self._fading = False  # whatever still moves is a trickle that dwindles
         incidents, spacing = layout.incidents, layout.network.jam_spacing
         # Traffic may stand through a red light, or between two vehicles at a bottleneck.
@@ -65,6 +65,11 @@ class Watch:
     def settled(self) -> bool:
         """Whether nothing more can happen."""
         return self._all_asked and (self._at_rest or (self._fading and self.gridlock is not None))
+
+    def expect(self, change: float, last_departure: float = -1.0) -> None:
+        """Learn of a change that may set standing traffic moving, and of any trips that it adds."""
+        self._last_reopening = max(self._last_reopening, change)
+        self._last_departure = max(self._last_departure, last_departure)
 
     def observe(self, record: Record, wanted_turns: Turns) -> None:
         """Take the next record into account."""
@@ -86,10 +91,10 @@ class Watch:
         stuck = full & (time - self._still_since >= self._patience)
         self._find_ring(stuck, self._still_since, wanted_turns)
         self._follow_spells(record, wanted_turns)
-        drained = travelling <= DRAINED * min(self._agent, 1)
+        self.drained = bool(travelling <= DRAINED * min(self._agent, 1))
         stopped = time - max(self._moved, self._last_reopening) >= self._patience
         asked = time >= self._last_departure and not (self._layout.flows.start >= time).any()
-        self._all_asked, self._at_rest = bool(asked), bool(drained or stopped)
+        self._all_asked, self._at_rest = bool(asked), bool(self.drained or stopped)
 
     def _driving(self, before: Record, after: Record) -> Floats:
         """Each road's progress, as the number of vehicles that would make it at free speed."""

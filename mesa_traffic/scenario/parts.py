@@ -1,5 +1,6 @@
 """The tables of a scenario file."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -12,10 +13,12 @@ from pydantic import (
     model_validator,
 )
 
+from macro.errors import InputError, listing
 from macro.roads.classes import RELAXATION
 from macro.roads.laws import Points, check_law
-from macro.roads.network import ACCELERATION, DECELERATION
+from macro.roads.network import ACCELERATION, DECELERATION, Network
 from macro.roads.rules import check_rule, rule_name
+from macro.roads.traffic import check_path, check_period
 from mesa_traffic.scenario.units import AnyCase, FrozenDict, Id, Number, Positive, Speed
 
 Frozen = AfterValidator(FrozenDict)
@@ -181,3 +184,31 @@ def keys(part: type[Any]) -> list[str]:
     if issubclass(part, BaseModel):
         return [field.alias or name for name, field in part.model_fields.items()]
     return list(part.__dataclass_fields__)
+
+
+def check_demand(network: Network, demand: Sequence[Demand], within: str = "") -> None:
+    """Refuse demand that does not fit the network. `within` names an entry that stands alone."""
+    named = dict.fromkeys(node for flow in demand for node in (flow.source, flow.target) if node)
+    if unknown := [node for node in named if node not in network.nodes]:
+        raise InputError(
+            f"{within or 'demand'}: no road starts or ends at node {listing(unknown, 20)}. "
+            f"The network's nodes are {listing(network.nodes)}."
+        )
+    for number, flow in enumerate(demand, start=1):
+        place = within or f"demand entry {number}"
+        check_period(flow.start, flow.stop, place)
+        if flow.kind is not None:
+            network.classes.kind(flow.kind, place)
+        for name in (flow.from_road, flow.to_road):
+            if name is not None:
+                network.mix(flow.kind, [network.road(name, place)], place)
+        if flow.path is not None:
+            path = check_path(network, flow.path, place)
+            if network.has_reservations:
+                network.mix(flow.kind, path, place)
+            ends = network.roads[path[0]].source, network.roads[path[-1]].target
+            if (flow.source or ends[0], flow.target or ends[1]) != ends:
+                raise InputError(
+                    f"{place}: the path runs from {ends[0]!r} to {ends[1]!r}, which from and to "
+                    "contradict. Remove them."
+                )

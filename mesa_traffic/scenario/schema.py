@@ -1,13 +1,12 @@
 """The one description of a run that both scales read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, NoReturn, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from macro.errors import InputError, listing
 from macro.roads import classes as solver_classes
 from macro.roads import movements as solver_movements
 from macro.roads import network as solver_network
@@ -17,10 +16,9 @@ from macro.roads.traffic import (
     Phase,
     Signal,
     check_incidents,
-    check_path,
-    check_period,
     check_signals,
 )
+from mesa_traffic.scenario.actions import Action, check_action
 from mesa_traffic.scenario.district import Choice, District, check_micro_roads
 from mesa_traffic.scenario.messages import explain
 from mesa_traffic.scenario.overrides import override
@@ -39,6 +37,7 @@ from mesa_traffic.scenario.parts import (
     Road,
     Rule,
     VehicleClass,
+    check_demand,
     keys,
 )
 from mesa_traffic.scenario.units import AnyCase, FrozenDict, Id, Number, Positive
@@ -75,6 +74,7 @@ class Scenario(Part):
     movements: tuple[Movement, ...] = ()
     signals: tuple[Signal, ...] = ()
     incidents: tuple[Incident, ...] = ()
+    actions: tuple[Action, ...] = ()
     junctions: Annotated[dict[Id, Rule], Frozen] = FrozenDict()  # the rule, node by node
     no_through: tuple[Id, ...] = ()  # nodes at which routes may only begin or end
     nodes: Annotated[dict[Id, Point], Frozen] = FrozenDict()  # coordinates
@@ -142,6 +142,17 @@ class Scenario(Part):
         cruising = self.drivers.cruising
         return tuple(replace(turn, speed=turn.speed and cruising(turn.speed)) for turn in turns)
 
+    @cached_property
+    def timetable(self) -> tuple[Action, ...]:
+        """The actions in the order in which they happen."""
+        return tuple(sorted(self.actions, key=lambda action: action.time))
+
+    def with_actions(self, actions: Sequence[Action]) -> "Scenario":
+        """A copy with further actions, which have been checked."""
+        copy = self.model_copy(update={"actions": (*self.actions, *actions)})
+        vars(copy).pop("timetable", None)
+        return copy
+
     def _as_driven(self, road: solver_network.Road) -> solver_network.Road:
         speed, capacity = self.drivers.cruising(road.speed), road.capacity
         if capacity is None and self.drivers.reaction_time and speed > 0 and not road.connector:
@@ -155,7 +166,9 @@ class Scenario(Part):
         solver_movements.check_movements(self.network, self.turns)
         check_signals(self.network, self.signals)
         check_incidents(self.network, self.incidents)
-        _check_demand(self.network, self.demand)
+        check_demand(self.network, self.demand)
+        for number, action in enumerate(self.actions, start=1):
+            check_action(self.network, self.signals, action, f"actions entry {number}")
         check_micro_roads(self.network, self.micro_roads)
         return self
 
@@ -182,32 +195,6 @@ KEYS = {
     "signals": keys(Signal),
     "phases": keys(Phase),
     "incidents": keys(Incident),
+    "actions": keys(Action),
     "provenance": keys(Provenance),
 }
-
-
-def _check_demand(network: Network, demand: tuple[Demand, ...]) -> None:
-    named = dict.fromkeys(node for flow in demand for node in (flow.source, flow.target) if node)
-    if unknown := [node for node in named if node not in network.nodes]:
-        raise InputError(
-            f"demand: no road starts or ends at node {listing(unknown, 20)}. "
-            f"The network's nodes are {listing(network.nodes)}."
-        )
-    for number, flow in enumerate(demand, start=1):
-        place = f"demand entry {number}"
-        check_period(flow.start, flow.stop, place)
-        if flow.kind is not None:
-            network.classes.kind(flow.kind, place)
-        for name in (flow.from_road, flow.to_road):
-            if name is not None:
-                network.mix(flow.kind, [network.road(name, place)], place)
-        if flow.path is not None:
-            path = check_path(network, flow.path, place)
-            if network.has_reservations:
-                network.mix(flow.kind, path, place)
-            ends = network.roads[path[0]].source, network.roads[path[-1]].target
-            if (flow.source or ends[0], flow.target or ends[1]) != ends:
-                raise InputError(
-                    f"{place}: the path runs from {ends[0]!r} to {ends[1]!r}, which from and to "
-                    "contradict. Remove them."
-                )

@@ -19,8 +19,12 @@ from macro.measure.standstill import Gridlock, Watch
 from macro.roads.rules import OWN
 from mesa_traffic.micro.scheduler import Agents, Scheduler, Traffic
 from mesa_traffic.readers.loading import load, load_upload
+from mesa_traffic.scenario.actions import Action, check_action
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation import packing
+from mesa_traffic.simulation.control.actuator import AnySolver
+from mesa_traffic.simulation.control.loop import ROUNDING, Controls
+from mesa_traffic.simulation.control.steering import Steering
 from mesa_traffic.simulation.hybrid.solver import Hybrid
 from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.simulation.state_file import (
@@ -31,10 +35,8 @@ from mesa_traffic.simulation.state_file import (
     write_state,
 )
 
-_ROUNDING = 1e-12  # relative, of a time
 
-
-class Simulation:
+class Simulation(Steering):
     """The vehicles and the densities of one scenario, with their records. It needs no Mesa.
 
     `source` and `settings` are as for `load`. However a run is divided into calls of `advance`
@@ -63,7 +65,7 @@ class Simulation:
         self._goal = 0.0  # Only a call that was interrupted leaves this ahead of the time.
         self._threads = Threads(plan.scenario.threads)
         # The vehicles come last, so a user's `Vehicle` class always runs on the caller's thread.
-        self.solvers: dict[str, Solver | Scheduler | Hybrid] = {}
+        self.solvers: dict[str, AnySolver] = {}
         if "macro" in plan.scales:
             self.solvers["macro"] = Solver(
                 plan.layout,
@@ -77,6 +79,11 @@ class Simulation:
             )
         if "hybrid" in plan.scales:
             self.solvers["hybrid"] = Hybrid(plan, self.rng, self._threads)
+        self.controls = {scale: Controls(plan, solver) for scale, solver in self.solvers.items()}
+        self._log: list[Action] = []
+        self._logged = plan.scenario  # with as much of the log as has been asked for
+        for action in plan.scenario.actions:
+            self._expect(action)
         self._record(0.0)
 
     def advance(self, time: float | None = None) -> None:
@@ -85,31 +92,23 @@ class Simulation:
         Between output times no step is cut short: each solver stops at its last whole step.
         """
         until = math.inf if time is None else time
-        if not isinstance(until, Real) or not until >= self._time * (1 - _ROUNDING):
+        if not isinstance(until, Real) or not until >= self._time * (1 - ROUNDING):
             raise InputError(
                 f"cannot advance from {self._time:g} s to {time!r}. Give a later time in seconds."
             )
-        while self.running and self.next_output * (1 - _ROUNDING) <= until:
-            self.step()
-        if self.running and until > self._time:
-            whole_steps = {
-                scale: min(math.floor(until / solver.dt + 1e-7) * solver.dt, until)
-                for scale, solver in self.solvers.items()
-            }
+        # Traffic that a call has stopped may be freed by the next, at whatever time is named.
+        steered = bool(self._log) and until < math.inf
+        while self._goes_on(steered) and self.next_output * (1 - ROUNDING) <= until:
+            self._step()
+        if self._goes_on(steered) and until > self._time:
+            whole_steps = {scale: each.whole_step(until) for scale, each in self.controls.items()}
             self._move(float(until), whole_steps)
             self._time = float(until)
 
     def step(self) -> None:
         """Run up to the next output time, and record."""
-        if not self.running:
-            return
-        plan, until = self.plan, self.next_output
-        if until > self._last_output:
-            self._reach(until)
-        settled = all(watch.settled for watch in self.watches.values())
-        finished = settled and (plan.duration is None or bool(self.gridlocks))
-        full = plan.is_full(self.records)
-        self.running = not (until == plan.duration or finished or full)
+        if self.running:
+            self._step()
 
     def fork(self) -> Self:
         """A copy that goes on by itself. Agents that drive the vehicles are copied with it."""
@@ -128,7 +127,9 @@ class Simulation:
                 "a file of arrays cannot hold a junction rule written in Python, so this run "
                 "cannot be saved. Use fork() for a copy in memory, or save its Result."
             )
-        arrays = self._packed() if self._time >= self._goal else {}
+        # Actuators hold more than arrays, so a run that has any is repeated when it is loaded.
+        controlled = any(controls.actuators for controls in self.controls.values())
+        arrays = {} if controlled or self._time < self._goal else self._packed()
         return write_state(path, self._time, self.scenario.to_toml().encode(), arrays)
 
     @classmethod
@@ -173,8 +174,11 @@ class Simulation:
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario being run, with all settings applied."""
-        return self.plan.scenario
+        """The scenario being run, with all settings applied and the actions so far."""
+        known = len(self._logged.actions) - len(self.plan.scenario.actions)
+        if known < len(self._log):
+            self._logged = self._logged.with_actions(self._log[known:])
+        return self._logged
 
     @property
     def intervals(self) -> int:
@@ -185,7 +189,7 @@ class Simulation:
     def next_output(self) -> float:
         """The time of the next record."""
         end, until = self.plan.duration or math.inf, (self.intervals + 1) * self.plan.record_every
-        return end if until > end * (1 - _ROUNDING) else until
+        return end if until > end * (1 - ROUNDING) else until
 
     @property
     def scheduler(self) -> Scheduler:
@@ -201,7 +205,7 @@ class Simulation:
     def engine(self) -> str:
         """The engine that really moves the vehicles. Only a `TrafficModel` brings agents."""
         if not self.plan.has_vehicles:
-            return self.scenario.micro.engine or "fast"
+            return self.plan.scenario.micro.engine or "fast"
         return "agents" if self._agents and self._agents.drive else "fast"
 
     @property
@@ -237,6 +241,44 @@ class Simulation:
     def _agents(self) -> Agents | None:
         return self.scheduler.agents if self.plan.has_vehicles else None
 
+    @property
+    def _is_over(self) -> bool:
+        """Whether the run cannot go on, whatever is done to it."""
+        return self._last_output == self.plan.duration or self.plan.is_full(self.records)
+
+    def _goes_on(self, steered: bool) -> bool:
+        return self.running or (steered and not self._is_over)
+
+    def _step(self) -> None:
+        if (until := self.next_output) > self._last_output:
+            self._reach(until)
+        settled = all(watch.settled for watch in self.watches.values())
+        finished = settled and (self.plan.duration is None or bool(self.gridlocks))
+        self.running = not (finished or self._is_over)
+
+    def _act(self, action: Action, call: str) -> None:
+        check_action(self.plan.network, self.plan.scenario.signals, action, call)
+        if self._goal > self._time:
+            raise InputError(f"{call}: the run was interrupted. Advance to {self._goal:g} s first.")
+        for controls in self.controls.values():
+            controls.catch_up(action.time)
+            try:
+                controls.check(action)
+            except InputError as error:
+                raise InputError(f"{call}: {error}") from None
+        for controls in self.controls.values():
+            controls.apply(action)
+        self._log.append(action)
+        if action.demand or not self.gridlocks:
+            self._expect(action)
+            if not (self.running or self._is_over):
+                drained = all(watch.drained for watch in self.watches.values())
+                self.running = bool(action.demand) or not drained
+
+    def _expect(self, action: Action) -> None:
+        for watch in self.watches.values():
+            watch.expect(action.time, action.demand.stop if action.demand else -1.0)
+
     def _reach(self, time: float) -> None:
         """Take every solver to exactly this time, and record."""
         self._move(time, dict.fromkeys(self.solvers, time))
@@ -245,19 +287,15 @@ class Simulation:
 
     def _move(self, goal: float, targets: dict[str, float]) -> None:
         """Take each solver to its target, unless it is there already."""
-
-        def move(scale: str) -> None:
-            solver = self.solvers[scale]
-            if isinstance(solver, Scheduler) or targets[scale] > solver.time:
-                solver.advance(targets[scale])
-
         self._goal = max(self._goal, goal)
-        self._threads.share(*(partial(move, scale) for scale in self.solvers))
+        self._threads.share(
+            *(partial(each.advance, goal, targets[scale]) for scale, each in self.controls.items())
+        )
 
     def _record(self, time: float) -> None:
         """Add a record of each scale. After an interrupt, add those that are missing."""
         count = self.intervals + 1
-        if self.scenario.trajectories and self.plan.has_vehicles:
+        if self.plan.scenario.trajectories and self.plan.has_vehicles:
             self.trajectories[count:] = [self.scheduler.traffic()]
         for scale, solver in self.solvers.items():
             if len(self.records[scale]) == count:
@@ -268,9 +306,9 @@ class Simulation:
     def _copy(self, with_agents: bool) -> Self:
         # What never changes is shared: `deepcopy` takes the entries of its memo for copies.
         plan = self.plan
-        shared = (plan, plan.layout, plan.network, plan.grid, plan.scenario, *self.trajectories)
-        memo: dict[int, Any] = {id(part): part for part in shared}
-        memo |= {id(series): list(series) for series in self.records.values()}
+        shared = (plan, plan.layout, plan.network, plan.grid, plan.scenario, self._logged)
+        memo: dict[int, Any] = {id(part): part for part in (*shared, *self.trajectories)}
+        memo |= {id(series): list(series) for series in (self._log, *self.records.values())}
         if self.plan.has_vehicles:
             memo |= packing.pool_copies(self.scheduler)
         if self._agents and not with_agents:
