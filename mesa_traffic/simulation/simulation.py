@@ -49,9 +49,7 @@ class Simulation(Steering):
                 "a Simulation has no agents of its own. To use a vehicle_class, take "
                 "TrafficModel(source, vehicle_class=...).simulation."
             )
-        if find_state(source):
-            raise InputError(f"{source} is a saved state. Open it with Simulation.load.")
-        plan = self.plan = Plan(load(source, **settings))
+        plan = self.plan = _planned(source, settings)
         plan.check_traffic()
         self.running = True
         self.rng = np.random.default_rng(plan.scenario.seed)
@@ -366,6 +364,15 @@ def opened(source: Any, settings: dict[str, Any]) -> Simulation:
     if state := find_state(source):
         return Simulation.load(state, **settings)
     return Simulation(source, **settings)
+
+
+def _planned(source: Any, settings: dict[str, Any]) -> Plan:
+    """A study that runs many trials gives a plan, so as not to read and route again."""
+    if isinstance(source, Plan) and not settings:
+        return source
+    if find_state(source):
+        raise InputError(f"{source} is a saved state. Open it with Simulation.load.")
+    return Plan(load(source, **settings))
 
 
 def _unchanged(scenario: Scenario, settings: dict[str, Any]) -> Scenario:
