@@ -12,7 +12,7 @@ from macro.roads.rows import EXIT, Carriageway, Link, Turn
 from macro.roads.rules import STREET
 from macro.roads.signals import starts_by_drivers
 from macro.roads.street_rows import Crossing, Foe
-from macro.roads.traffic import Signal, Stream
+from macro.roads.traffic import Signal, Stream, all_day
 
 # The critical gap and the follow-up time of the Highway Capacity Manual, in seconds.
 FROM_MINOR_ROAD, PERMITTED = (6.2, 3.3), (4.5, 2.5)
@@ -43,7 +43,7 @@ def make_crossings(
     """A crossing for every turn, and the table of their foes."""
     crossings, foes, roads = table(Crossing, len(turns)), list[int](), network.roads
     crossings.slowness, shares = 1.0, list[float]()
-    signal_at = {signal.node: signal for signal in signals}
+    signal_at = {signal.node: signal for signal in all_day(signals)}
     ends = turns[["link", "exit"]].tolist()
     names = {
         number: (roads[road].id, "" if after == EXIT else roads[after].id)

@@ -12,11 +12,13 @@ from macro.errors import listing
 from macro.roads.movements import Movement
 from macro.roads.network import Network
 from macro.roads.rows import Link, Turn
-from macro.roads.traffic import Signal
+from macro.roads.traffic import Signal, plans_by_node
 
 Intervals = tuple[tuple[float, float], ...]
 # The seconds that routing charges for such a turn: it is taken only if there is no other way.
 _NEVER_GREEN = 1e6
+# The offset of a turn under control. Its intervals are then times of the run, which do not repeat.
+LIVE = math.inf
 
 
 def time_turns(
@@ -26,34 +28,47 @@ def time_turns(
     turns: Table[Turn],
     stated: Mapping[int, Movement],
 ) -> tuple[Floats, list[str]]:
-    """Enter each turn's cycle in the tables. Return the green intervals and any warnings."""
+    """Enter each turn's first cycle in the tables. Return the green intervals and any warnings."""
     greens: list[tuple[float, float]] = []
     never = []
-    for signal in signals:
-        cycle = sum(phase.duration for phase in signal.phases)
+    for node, plans in plans_by_node(signals).items():
+        always = tuple(((0.0, sum(phase.duration for phase in plan.phases)),) for plan in plans)
         roads = links.target[: len(network.roads)]
-        for road in np.flatnonzero(roads == network.nodes[signal.node]):
-            name, timings = network.roads[road].id, dict[Intervals, int]()
+        for road in np.flatnonzero(roads == network.nodes[node]):
+            name, timings = network.roads[road].id, dict[tuple[Intervals, ...], int]()
             for number in range(links.first_turn[road], links.end_turn[road]):
                 turn = turns[number]
                 after = network.roads[turn.exit].id if turn.exit >= 0 else None
-                intervals = _green_intervals(signal, name, after)
-                late, longer = _green_shift(network, signal, turn, stated.get(number))
-                intervals = _effective(intervals, cycle, late, longer)
-                if not intervals and after is None:
-                    intervals = ((0.0, cycle),)  # Trips that end here have no light of their own.
-                if not intervals:
+                timing = tuple(
+                    effective_green(
+                        plan, name, after, green_shift(network, plan, turn, stated.get(number))
+                    )
+                    for plan in plans
+                )
+                if not any(timing):
                     never.append((name, after))
-                if intervals not in timings:  # Turns under one light share its intervals.
-                    timings[intervals] = len(greens)
-                    greens += intervals
-                if intervals != ((0.0, cycle),):
-                    turn.cycle, turn.offset = cycle, signal.offset
-                    turn.first_green = timings[intervals]
-                    turn.end_green = turn.first_green + len(intervals)
+                if timing not in timings:  # Turns under one light share its intervals.
+                    timings[timing] = len(greens)
+                    # An empty one keeps the light's number its own until a later plan serves it.
+                    greens += timing[0] or ((0.0, 0.0),) * any(timing)
+                if timing != always:
+                    turn.cycle, turn.offset = always[0][0][1], plans[0].offset
+                    turn.first_green = timings[timing]
+                    turn.end_green = turn.first_green + len(timing[0])
             links.turn_lanes[road] = len(timings) > 1
     warning = f"Traffic waits for turns that never have green: {listing(never)}. Add a phase."
     return np.array(greens, dtype=float).reshape(-1, 2), [warning] if never else []
+
+
+def effective_green(
+    signal: Signal, road: str, after: str | None, shift: tuple[float, float]
+) -> Intervals:
+    """The parts of the cycle in which a turn's traffic passes, given its `green_shift`."""
+    cycle = sum(phase.duration for phase in signal.phases)
+    intervals = _effective(_green_intervals(signal, road, after), cycle, *shift)
+    if not intervals and after is None:
+        return ((0.0, cycle),)  # Trips that end here have no light of their own.
+    return intervals
 
 
 def _green_intervals(signal: Signal, road: str, after: str | None) -> Intervals:
@@ -84,7 +99,7 @@ def starts_by_drivers(network: Network, signal: Signal) -> bool:
     return network.amber_used is not None and not signal.lost_time
 
 
-def _green_shift(
+def green_shift(
     network: Network, signal: Signal, turn: Turn, movement: Movement | None
 ) -> tuple[float, float]:
     """The seconds by which a turn's effective green starts, and ends, after the displayed one."""
@@ -117,9 +132,13 @@ def _effective(green: Intervals, cycle: float, late: float, longer: float) -> In
 @inlined
 def green_seconds(turn: Turn, greens: Floats, time: float) -> float:
     """The green that a signalised turn has had between its offset and `time`."""
+    total = 0.0
+    if turn.offset == LIVE:  # Its count begins at time 0.
+        for k in range(turn.first_green, turn.end_green):
+            total += max(min(time, greens[k, 1]) - max(greens[k, 0], 0.0), 0.0)
+        return total
     cycles = math.floor((time - turn.offset) / turn.cycle)
     into = time - turn.offset - cycles * turn.cycle
-    total = 0.0
     for k in range(turn.first_green, turn.end_green):
         length = greens[k, 1] - greens[k, 0]
         total += cycles * length + min(max(into - greens[k, 0], 0.0), length)
@@ -137,6 +156,15 @@ def green_share(turn: Turn, greens: Floats, start: float, dt: float) -> float:
 @inlined
 def time_of_green(turn: Turn, greens: Floats, seconds: float) -> float:
     """The inverse of `green_seconds`: the time, on green, at which it has had so much."""
+    if turn.offset == LIVE:
+        rest = seconds
+        for k in range(turn.first_green, turn.end_green):
+            began: float = max(greens[k, 0], 0.0)
+            length = max(greens[k, 1] - began, 0.0)
+            if length > 0 and rest < length:
+                return began + rest
+            rest -= length
+        return math.inf
     per_cycle = 0.0
     for k in range(turn.first_green, turn.end_green):
         per_cycle += greens[k, 1] - greens[k, 0]
@@ -154,9 +182,10 @@ def time_of_green(turn: Turn, greens: Floats, seconds: float) -> float:
 @inlined
 def red_for(turn: Turn, greens: Floats, time: float) -> float:
     """How long the light has been red at `time`. Negative on green."""
-    into: float = (time - turn.offset) % turn.cycle
+    live = turn.offset == LIVE
+    into: float = time if live else (time - turn.offset) % turn.cycle
     since = -math.inf
-    if turn.end_green > turn.first_green:
+    if turn.end_green > turn.first_green and not live:
         since = greens[turn.end_green - 1, 1] - turn.cycle
     for k in range(turn.first_green, turn.end_green):
         if greens[k, 0] <= into:
@@ -167,11 +196,12 @@ def red_for(turn: Turn, greens: Floats, time: float) -> float:
 @inlined
 def green_for(turn: Turn, greens: Floats, time: float) -> float:
     """How long the light has been green at `time`. Negative on red."""
-    into: float = (time - turn.offset) % turn.cycle
+    live = turn.offset == LIVE
+    into: float = time if live else (time - turn.offset) % turn.cycle
     for k in range(turn.first_green, turn.end_green):
         if greens[k, 0] <= into < greens[k, 1]:
             began: float = greens[k, 0]
-            if began == 0 and greens[turn.end_green - 1, 1] == turn.cycle:
+            if began == 0 and greens[turn.end_green - 1, 1] == turn.cycle and not live:
                 began = greens[turn.end_green - 1, 0] - turn.cycle
             return into - began
     return -1.0

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 from macro.errors import InputError
 from macro.roads.network import Network
 
 # All that leaves a road, or one movement: (road, next road).
 Stream: TypeAlias = str | tuple[str, str]
+Control: TypeAlias = Literal["fixed", "actuated", "max-pressure"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,16 +32,23 @@ class Phase:
     green: tuple[Stream, ...]
     duration: float
     permitted: tuple[Stream, ...] = ()  # may go too, but give way
+    min: float | None = None  # the least and the most seconds that a controller may give it
+    max: float | None = None
+    state: str | None = None  # SUMO's letters, which tell amber from red
 
 
 @dataclass(frozen=True)
 class Signal:
-    """A fixed-time signal. Its first phase starts at `offset`, and again in every cycle."""
+    """A signal's plan. Its first phase starts at `offset`, and again in every cycle."""
 
     node: str
     phases: tuple[Phase, ...]
     offset: float = 0.0
     lost_time: float = 0.0  # seconds at the start of each green in which nothing passes
+    control: Control = "fixed"
+    start: float = 0.0  # the time from which it replaces the node's earlier plan
+    gap: float = 3.0  # seconds without a vehicle that end an actuated green
+    group: str | None = None  # signals of one group and one timing change together
 
 
 @dataclass(frozen=True)
@@ -83,15 +91,34 @@ def by_class(network: Network, inflows: Sequence[Inflow]) -> list[Inflow]:
     ]
 
 
+def plans_by_node(signals: Sequence[Signal]) -> dict[str, list[Signal]]:
+    """Each node's plans, in order of time."""
+    plans: dict[str, list[Signal]] = {}
+    for signal in signals:
+        plans.setdefault(signal.node, []).append(signal)
+    return {node: sorted(own, key=lambda plan: plan.start) for node, own in plans.items()}
+
+
+def all_day(signals: Sequence[Signal]) -> list[Signal]:
+    """One signal for each node: its first plan, with the phases of the later ones added."""
+    return [
+        replace(own[0], phases=tuple(phase for plan in own for phase in plan.phases))
+        for own in plans_by_node(signals).values()
+    ]
+
+
 def check_signals(network: Network, signals: Sequence[Signal]) -> None:
     """Refuse signals that name the wrong roads or have no cycle."""
     seen = set()
     for signal in signals:
         place = f"signal at node {signal.node!r}"
         network.node(signal.node, "signals")
-        if signal.node in seen:
-            raise InputError(f"{place}: the node has two signals. Keep one.")
-        seen.add(signal.node)
+        if (signal.node, signal.start) in seen:
+            raise InputError(
+                f"{place}: the node has two signals. Keep one, or give each its own start."
+            )
+        seen.add((signal.node, signal.start))
+        _check_control(signal, place)
         if not math.isfinite(signal.offset):
             raise InputError(f"{place}: offset must be a number of seconds, not {signal.offset}")
         if not 0 <= signal.lost_time < math.inf:
@@ -105,6 +132,30 @@ def check_signals(network: Network, signals: Sequence[Signal]) -> None:
                     f"{place}: road {road.id!r} ends at node {road.target!r}. "
                     "Give green only to roads that end at the signal."
                 )
+    for node, plans in plans_by_node(signals).items():
+        if plans[0].start:
+            raise InputError(
+                f"signal at node {node!r}: its first plan has start = {plans[0].start:g}. "
+                "Add one that starts at 0."
+            )
+
+
+def _check_control(signal: Signal, place: str) -> None:
+    if signal.control not in get_args(Control):
+        choices = ", ".join(get_args(Control))
+        raise InputError(f"{place}: control must be one of {choices}, not {signal.control!r}")
+    if not 0 <= signal.start < math.inf:
+        raise InputError(f"{place}: start must be 0 or later, not {signal.start:g}")
+    if not 0 < signal.gap < math.inf:
+        raise InputError(f"{place}: gap must be a positive number of seconds, not {signal.gap:g}")
+    for number, phase in enumerate(signal.phases):
+        least = 0.0 if phase.min is None else phase.min
+        most = math.inf if phase.max is None else phase.max
+        if not (0 <= least <= most and least < math.inf and most > 0):
+            raise InputError(
+                f"{place}: phase {number} needs 0 ≤ min ≤ max and a max above 0, "
+                f"not min = {least:g} and max = {most:g}"
+            )
 
 
 def check_incidents(network: Network, incidents: Sequence[Incident]) -> None:

@@ -40,11 +40,11 @@ def nema_cycle(program: Element, begin: float) -> Cycle:
     steps = [(_state(greens, start), end - start) for start, end in pairwise(times)]
     marked = [green for green in greens if green.phase.get("name") in main]
     if not (coordinated and marked):
-        return Cycle(steps, begin)
+        return Cycle(steps, begin, [{} for _ in steps])
     # The offset marks the start of the coordinated green or, in a Type 170, of the next green.
     by_end = "170" in settings.get("controllerType", settings.get("cabinetType", ""))
     mark = min(g.end + _clearance(g.phase) if by_end else g.start for g in marked)
-    return Cycle(steps, offset(program, begin) - mark)
+    return Cycle(steps, offset(program, begin) - mark, [{} for _ in steps])
 
 
 def _names(text: str) -> list[str]:

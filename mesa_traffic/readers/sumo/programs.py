@@ -9,6 +9,7 @@ from mesa_traffic.readers.markup import Element
 from mesa_traffic.readers.sumo.config import Config
 
 _OFF = "off"
+_UNLIMITED = 86400.0  # seconds: the maximum of a phase that states only its minimum
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Cycle:
 
     steps: list[tuple[str, float]]
     start: float  # by SUMO's clock
+    limits: list[dict[str, float]]  # each step's `min` and `max`, where it has them
 
 
 def running_programs(
@@ -86,11 +88,29 @@ def listed_cycle(program: Element, begin: float) -> Cycle:
     while step not in starts:
         starts[step], time, step = time, time + steps[step][1], _next(phases, step)
     order = list(starts)[list(starts).index(step) :]
+    limits = [_limits(phase, program.get("type", "static") != "static") for phase in phases]
     # A program that responds to traffic chooses among its `next`, and so serves every link.
     if program.get("type", "static") != "static" and _served(steps, order) < _served(steps):
-        return Cycle(steps, zero)
+        return Cycle(steps, zero, limits)
     first = order.index(min(order))
-    return Cycle([steps[k] for k in order[first:] + order[:first]], starts[order[first]])
+    order = order[first:] + order[:first]
+    return Cycle([steps[k] for k in order], starts[order[0]], [limits[k] for k in order])
+
+
+def _limits(phase: Element, responsive: bool) -> dict[str, float]:
+    """Traffic changes the length only of a phase that states a range."""
+    duration = seconds(phase, "duration")
+    given = {
+        key: value
+        for key, name in (("min", "minDur"), ("max", "maxDur"))
+        if (value := phase.time(name, -1.0)) > 0
+    }
+    if responsive:
+        given.setdefault("max", _UNLIMITED if "min" in given else duration)
+        given.setdefault("min", duration)
+    if len(given) == 2:
+        given["max"] = max(given.values())
+    return given
 
 
 def offset(program: Element, begin: float) -> float:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from itertools import groupby
 
 from macro.errors import listing
 from mesa_traffic.readers.draft import Draft, Entry
@@ -45,7 +44,7 @@ def add_signals(
             raise program.error("its phases have no duration")
         offset = round((cycle.start - begin) % sum(seconds for _, seconds in cycle.steps), 6)
         signal = {"node": node, "phases": phases, "offset": offset, "lost_time": LOST_TIME}
-        draft.signals.append(signal)
+        draft.signals.append(signal | {"group": program["id"]})
         if kind != "static":
             responsive[program["id"]] = kind
     if draft.signals:
@@ -69,11 +68,11 @@ def _lights(link: Link, program: Element, cycle: Cycle) -> str:
 
 
 def _phases(roads: Approaches, cycle: Cycle, streets: Streets) -> list[Entry]:
-    """The steps as phases. Neighbours that are alike, such as amber and red, become one."""
-    steps = [(_going(roads, k, streets), step[1]) for k, step in enumerate(cycle.steps) if step[1]]
+    """The steps as phases, one for one, so that they keep their numbers and can be written back."""
     return [
-        {**going, "duration": sum(seconds for _, seconds in alike)}
-        for going, alike in groupby(steps, key=lambda step: step[0])
+        {**_going(roads, k, streets), "duration": seconds, **cycle.limits[k], "state": state}
+        for k, (state, seconds) in enumerate(cycle.steps)
+        if seconds
     ]
 
 

@@ -27,7 +27,8 @@ def test_signals_by_road_or_movement_with_amber_as_red(data):
     assert [(phase.green, phase.duration) for phase in signal.phases] == [
         (("west",), 30),
         ((("west", "east"),), 5),
-        ((), 5),
+        ((), 3),
+        ((), 2),
         (("south",), 20),
     ]
 
