@@ -7,15 +7,17 @@ least, and so on. Kernels cannot call a library's solver, so this is the simplex
 """
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from macro.compiled.arrays import Floats, Ints
 from macro.compiled.jit import inlined
-from macro.roads.layout import Layout
 from macro.roads.rows import EXIT
 from macro.roads.rules import MAXFLUX
+
+if TYPE_CHECKING:  # So a change to the layout's code does not compile the time loop again.
+    from macro.roads.layout import Layout
 
 # A gain smaller than this, for each unit of flow that is moved, is rounding and counts as a tie.
 TIE = 1e-11
@@ -55,7 +57,7 @@ def blank_programme(inlets: int, exits: int) -> Programme:
     )
 
 
-def programme_for(layout: Layout) -> Programme | None:
+def programme_for(layout: "Layout") -> Programme | None:
     """Room for the largest `maxflux` node, or None if there is none."""
     chosen = layout.nodes.rule == MAXFLUX
     if not chosen.any():

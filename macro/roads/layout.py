@@ -19,7 +19,15 @@ from macro.roads.rules import CAPACITY, DECLARED, MAXFLUX, OWN, STREET
 from macro.roads.signals import time_turns
 from macro.roads.street_rows import NONE
 from macro.roads.streets import StreetBuilder
-from macro.roads.traffic import Incident, Inflow, Signal, check_incidents, check_path, check_signals
+from macro.roads.traffic import (
+    Incident,
+    Inflow,
+    Signal,
+    all_day,
+    check_incidents,
+    check_path,
+    check_signals,
+)
 from macro.roads.wiring import Wiring
 
 # The densities need a period, however short, over which to spread a single departure.
@@ -164,7 +172,7 @@ def _overruled(network: Network, rules: Ints) -> list[str]:
 def _rules(network: Network, signals: Sequence[Signal], movements: Sequence[Movement]) -> Ints:
     """Each node's rule. A signal is an authority, which is what the capacity rule describes."""
     rules = network.rules.copy()
-    for signal in signals:
+    for signal in all_day(signals):
         gives_way = any(phase.permitted for phase in signal.phases)
         rules[network.nodes[signal.node]] = STREET if gives_way else CAPACITY
     rules[network.links.target[[network.index[movement.road] for movement in movements]]] = STREET

@@ -6,17 +6,21 @@ Order alone is not enough: a road that filled every gap would leave the exit ful
 preferred road needs it. So the others must also leave some of the junction's room empty.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from macro.compiled.jit import inlined
 from macro.compiled.tables import Table
 from macro.junctions.programme import add_share, clear, exit_count, maximise, programme_for
 from macro.roads.laws import godunov_flux, law_on
-from macro.roads.layout import Layout
 from macro.roads.rows import EXIT, Node
 from macro.roads.rules import MAXFLUX
 from mesa_traffic.micro.drivers import cars_of, felt_at_start, sending_flux
 from mesa_traffic.micro.rows import Fleet, FleetLink, Preferences, Step
+
+if TYPE_CHECKING:  # So a change to the layout's code does not compile the time loop again.
+    from macro.roads.layout import Layout
 
 # A road that is to send all it has outranks the others by this factor, and they a starved one.
 OUTRANKS = 1000.0
@@ -24,7 +28,9 @@ OUTRANKS = 1000.0
 TURN_SAMPLE = 4
 
 
-def preferences_for(layout: Layout, links: Table[FleetLink], platoon: float) -> Preferences | None:
+def preferences_for(
+    layout: "Layout", links: Table[FleetLink], platoon: float
+) -> Preferences | None:
     """The rule's tables, or None if no node has it. Its exits in `links` get more room.
 
     The room evens out the random order of turns, at a loss of flow that falls as 1 / room. As

@@ -12,7 +12,7 @@ from macro.compiled.arrays import Floats
 from macro.roads.crossings import crossing_seconds
 from macro.roads.network import Network
 from macro.roads.signals import mean_wait
-from macro.roads.traffic import Inflow
+from macro.roads.traffic import Inflow, plans_by_node
 from mesa_traffic.scenario.parts import Demand
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.arrivals import Arrivals
@@ -47,7 +47,7 @@ def turn_times(scenario: Scenario) -> dict[tuple[int, int], float]:
     """
     network, times = scenario.network, {}
     speeds = network.links.speed.tolist()
-    signals = {signal.node: signal for signal in scenario.signals}
+    signals = {node: plans[0] for node, plans in plans_by_node(scenario.signals).items()}
     for movement in scenario.turns:
         road, after = network.index[movement.road], network.index[movement.next_road]
         times[road, after] = crossing_seconds(movement, speeds[road], speeds[after], network)
