@@ -118,10 +118,8 @@ def _assign(holder: Any, path: str, value: Any, setting: str, holder_name: str) 
         return [_assign(item, path[2:], value, setting, "") for item in holder]
     if isinstance(holder, list | tuple):
         key = _NAMED_BY.get(holder_name)
-        names = [
-            str(number if key is None else getattr(item, key, None) or item[key])
-            for number, item in enumerate(holder)
-        ]
+        entries = [_names(item, key) if key else [str(k)] for k, item in enumerate(holder)]
+        names = [name for each in entries for name in each]
         # Ids may contain dots themselves, so the longest one that fits is meant.
         fits = [name for name in names if path == name or path.startswith(f"{name}.")]
         if not fits:
@@ -130,8 +128,9 @@ def _assign(holder: Any, path: str, value: Any, setting: str, holder_name: str) 
                 f"{setting}: {holder_name} has no entry {missing!r}. {suggestion(missing, names)}"
             )
         name = max(fits, key=len)
-        items, number, rest = list(holder), names.index(name), path[len(name) + 1 :]
-        items[number] = _assign(items[number], rest, value, setting, "") if rest else value
+        items, rest = list(holder), path[len(name) + 1 :]
+        for number in (number for number, each in enumerate(entries) if name in each):
+            items[number] = _assign(items[number], rest, value, setting, "") if rest else value
         return items
     if isinstance(holder, str | int | float):
         raise InputError(f"{setting}: {holder_name} is a single value, with no part {path!r}")
@@ -143,6 +142,16 @@ def _assign(holder: Any, path: str, value: Any, setting: str, holder_name: str) 
     if isinstance(holder, BaseModel) and name in ("flow", "trips"):
         table.pop("trips" if name == "flow" else "flow", None)
     return table
+
+
+def _names(entry: Any, key: str) -> list[str]:
+    """What settings call an entry. `J` is every plan of a signal, and `J@3600` one of them."""
+    name = str(getattr(entry, key, None) or entry[key])
+    return (
+        [name, f"{name}@{_table(entry).get('start', 0)}".removesuffix(".0")]
+        if key == "node"
+        else [name]
+    )
 
 
 def _reshare(turns: dict[str, Any], road: str, value: Any, setting: str) -> dict[str, Any]:

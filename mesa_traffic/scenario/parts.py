@@ -173,6 +173,7 @@ class Provenance(Part):
     format: str = ""
     files: tuple[str, ...] = ()  # names without folders
     counts: Annotated[dict[str, int | float], Frozen] = FrozenDict()  # as the files count
+    begin: Number = 0.0  # what the source's clock shows at time 0, in seconds
     read: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Annotated, Any, ClassVar, Literal, NoReturn, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -40,6 +41,7 @@ from mesa_traffic.scenario.parts import (
     check_demand,
     keys,
 )
+from mesa_traffic.scenario.toml_text import toml_text
 from mesa_traffic.scenario.units import AnyCase, FrozenDict, Id, Number, Positive
 
 FORMAT = 1
@@ -99,18 +101,16 @@ class Scenario(Part):
 
     def to_toml(self) -> str:
         """A self-contained scenario file that reads back as this scenario."""
-        import tomli_w
-
         data = self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude_none=True)
         if self.micro_roads is not None:
             data["scale"] = self.scale
-        return tomli_w.dumps({"format": FORMAT, "name": self.name, **data})
+        return toml_text({"format": FORMAT, "name": self.name, **data})
 
     @cached_property
     def network(self) -> Network:
         """The roads as the solvers see them."""
-        names = [field.name for field in fields(solver_network.Road)]
-        roads = [solver_network.Road(*(getattr(road, key) for key in names)) for road in self.roads]
+        values = attrgetter(*(field.name for field in fields(solver_network.Road)))
+        roads = [solver_network.Road(*values(road)) for road in self.roads]
         drivers = self.drivers
         if drivers.reaction_time or drivers.dawdling or drivers.speed_factor != 1:
             roads = [self._as_driven(road) for road in roads]
