@@ -9,6 +9,7 @@ import filecmp
 import os
 import shutil
 import tempfile
+import tomllib
 from collections.abc import Container, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
@@ -128,7 +129,21 @@ def _complete(stage: Path, target: Path, job: str) -> None:
 def _repeats_input(file: Path, target: Path) -> bool:
     """A run of a saved scenario writes that file again as it is, which loses nothing."""
     there = target / file.name
-    return is_input(there) and not there.is_symlink() and filecmp.cmp(file, there, shallow=False)
+    return (
+        is_input(there)
+        and not there.is_symlink()
+        and (
+            filecmp.cmp(file, there, shallow=False)
+            or (file.suffix == ".toml" and same_toml(file.read_bytes(), there.read_bytes()))
+        )
+    )
+
+
+def same_toml(first: bytes, second: bytes) -> bool:
+    """Whether two files hold the same data. Releases lay out one scenario differently."""
+    with suppress(ValueError):
+        return first == second or tomllib.loads(first.decode()) == tomllib.loads(second.decode())
+    return False
 
 
 def _exists(path: Path) -> bool:

@@ -14,7 +14,7 @@ from mesa_traffic.cli.options import (
     plots_option,
     scenario_options,
 )
-from mesa_traffic.cli.report import report
+from mesa_traffic.cli.summary import report
 
 if TYPE_CHECKING:
     from mesa_traffic.results.result import Result

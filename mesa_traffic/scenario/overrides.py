@@ -21,7 +21,7 @@ NESTED = {
 _PLAIN = (
     "name description duration law junction jam_spacing seed scale demand_factor record_every "
     "trajectories threads micro macro roads demand signals incidents junctions no_through nodes "
-    "crs provenance arrivals movements drivers classes micro_roads actions"
+    "crs provenance arrivals movements drivers classes micro_roads actions rerouting"
 )
 _ON_EVERY_ROAD = ("density", "capacity")
 SETTINGS = (*_PLAIN.split(), *NESTED, "platoon", *_ON_EVERY_ROAD)

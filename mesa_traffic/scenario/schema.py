@@ -41,6 +41,7 @@ from mesa_traffic.scenario.parts import (
     check_demand,
     keys,
 )
+from mesa_traffic.scenario.rerouting import Rerouting
 from mesa_traffic.scenario.toml_text import toml_text
 from mesa_traffic.scenario.units import AnyCase, FrozenDict, Id, Number, Positive
 
@@ -70,6 +71,7 @@ class Scenario(Part):
     micro: Micro = Micro.model_construct()
     macro: Macro = Macro.model_construct()
     drivers: Drivers = Drivers.model_construct()
+    rerouting: Rerouting = Rerouting.model_construct()
     classes: tuple[VehicleClass, ...] = ()
     roads: tuple[Road, ...]
     demand: tuple[Demand, ...] = ()
@@ -189,6 +191,7 @@ KEYS = {
     "movements": keys(Movement),
     "classes": keys(VehicleClass),
     "drivers": keys(Drivers),
+    "rerouting": keys(Rerouting),
     "micro": keys(Micro),
     "district": keys(District),
     "macro": keys(Macro),

@@ -70,7 +70,7 @@ def _counts(scenario: Scenario) -> dict[str, float]:
         "roads": len(network.roads),
         "zones": len(ends | network.no_through),
         "total_length": sum(road.length for road in network.roads),
-        "signals": len(scenario.signals),
+        "signals": len({signal.node for signal in scenario.signals}),
         "incidents": len(scenario.incidents),
         "initial_vehicles": lane_metres / scenario.jam_spacing,
         "trips": sum(flow.volume for flow in scenario.demand),
