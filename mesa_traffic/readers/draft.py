@@ -62,6 +62,7 @@ class Draft:
     assumed: list[str] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
     wrong: list[str] = field(default_factory=list)
+    begin: float = 0.0  # what the source's clock shows at time 0
     setup: Any = None  # what a format's network reader leaves for its demand reader
     road_places: dict[str, str] = field(default_factory=dict)
     demand_places: list[tuple[File, int]] = field(default_factory=list)
@@ -215,6 +216,7 @@ class Draft:
             f"Not used, though they may change the traffic: {what} ({listing(names, 12)})."
             for what, names in self.unused_names.items()
         ]
+        notes["begin"] = self.begin
         files = list(dict.fromkeys(self.files))
         return {
             "name": self.name,

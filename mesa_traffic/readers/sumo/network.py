@@ -96,5 +96,6 @@ def _describe_configuration(net: File, setup: Setup, draft: Draft) -> None:
             f"Not read: {listing((file.name for file in others), 3)}. Only a .sumocfg says what "
             "belongs to a network, so give one as the source."
         )
+    draft.begin = config.begin
     if config.begin:
         draft.read.append(f"Time 0 here is SUMO's begin time, {config.begin:g} s.")
