@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mesa_traffic.simulation.simulation import Simulation
     from mesa_traffic.studies.assign import assign
     from mesa_traffic.studies.converge import converge
+    from mesa_traffic.studies.retime import retime
     from mesa_traffic.studies.run import run
     from mesa_traffic.studies.sweep import sweep
 
@@ -31,6 +32,7 @@ __all__ = [
     "load",
     "operators",
     "plots",
+    "retime",
     "run",
     "sweep",
 ]
@@ -45,6 +47,7 @@ _HOMES = {
     "Vehicle": "mesa_traffic.agents.vehicle",
     "compare": "mesa_traffic.results.comparison",
     "assign": "mesa_traffic.studies.assign",
+    "retime": "mesa_traffic.studies.retime",
     "sweep": "mesa_traffic.studies.sweep",
     "converge": "mesa_traffic.studies.converge",
     "load": "mesa_traffic.readers.loading",

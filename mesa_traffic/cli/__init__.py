@@ -23,6 +23,7 @@ COMMANDS = (
     "dashboard",
     "sweep",
     "assign",
+    "retime",
     "compare",
 )
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -49,6 +49,7 @@ class Plan:
 
     def __init__(self, junctions: Mapping[str, Junction], unlit: Container[str]) -> None:
         self._at = {road: at for at in junctions.values() for road in at.entries}
+        self._group = next(iter(junctions)) if len(junctions) > 1 else None
         self._inner = {road for at in junctions.values() for road in at.exits if road in self._at}
         lit = [road for road in self._at if road not in self._inner and road not in unlit]
         self._passages = {road: self._passages_from(road) for road in lit}
@@ -74,7 +75,7 @@ class Plan:
             ]
         if all(len(phase["green"]) == len(turns) for phase in phases):
             return None
-        return {"node": node, "phases": phases, "lost_time": LOST_TIME}
+        return {"node": node, "phases": phases, "lost_time": LOST_TIME, "group": self._group}
 
     def _passages_from(self, road: str) -> list[_Passage]:
         passages, seen = [], set()

@@ -1,0 +1,1 @@
+"""The parts of `retime`: what may change, how plans are tried, the search and its files."""

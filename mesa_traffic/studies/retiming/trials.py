@@ -1,0 +1,121 @@
+"""Run timings on a plan that is ready, and say which controller the delay belongs to."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from macro.compiled.arrays import Floats, Ints
+from macro.roads.crossings import stated_movements
+from macro.roads.rows import EXIT
+from macro.roads.signals import time_turns
+from mesa_traffic.simulation.plan import Plan
+from mesa_traffic.simulation.simulation import Simulation
+from mesa_traffic.studies.retiming.controllers import Controller, Timings, retimed
+
+_RECORDS = 6
+_CLEARING = 1800.0  # seconds after the last departure, and at least, for which trips count
+# Work is counted, not timed, so that a seed repeats a search. These are seconds on the machine
+# of docs/performance.md: for a run, a turn, a vehicle, and an update at each scale.
+_RUN, _TURN, _VEHICLE = 0.006, 2e-5, 2e-6
+_UPDATE = {"micro": 1.5e-7, "macro": 4e-8}
+_CONTROLLED = 3.0  # times the work, if Python acts during the run
+
+
+class Outcome(NamedTuple):
+    """One run. Delays are in vehicle-seconds."""
+
+    delay: float
+    trips: float
+    own: Floats  # the delay by controller
+    vehicles: Floats  # by controller, that passed its nodes
+    flows: Floats  # the vehicles that took each turn while each controller's plan was in force
+    work: float
+
+
+class Trials:
+    """Runs of one scenario's network and paths under other timings."""
+
+    def __init__(self, plan: Plan, controllers: Sequence[Controller]) -> None:
+        self.plan, self.controllers = plan, controllers
+        self.horizon = plan.duration or max(plan.horizon, plan.last_departure + _CLEARING)
+        self._stated = stated_movements(plan.network, plan.scenario.turns, plan.layout.turns)
+        names = list(dict.fromkeys(controller.name for controller in controllers))
+        self._site = np.array([names.index(controller.name) for controller in controllers])
+        at_node = np.full(len(plan.network.nodes), -1)
+        for site, controller in zip(self._site, controllers, strict=True):
+            at_node[[plan.network.nodes[signal.node] for signal in controller.signals]] = site
+        self._ends_at = at_node[plan.network.links.target]
+        self._belongs_to = _nearest(plan, self._ends_at)
+        self._periods = np.array([(each.start, each.end) for each in controllers])
+
+    def run(self, day: Plan, timings: Timings) -> Outcome:
+        """Put the timings into a copy of a plan that has the same turns, and run it."""
+        plan, layout = copy.copy(day), copy.copy(day.layout)
+        signals = retimed(day.scenario.signals, self.controllers, timings)
+        plan.scenario, plan.layout = day.scenario.model_copy(update={"signals": signals}), layout
+        layout.turns = layout.turns.copy()
+        links = layout.links.copy()
+        layout.greens, _ = time_turns(plan.network, signals, links, layout.turns, self._stated)
+        return self.measure(plan)
+
+    def measure(self, plan: Plan) -> Outcome:
+        """Run any plan of this network. A trip that does not arrive counts up to the horizon."""
+        plan = copy.copy(plan)
+        records = _RECORDS * (5 if self._periods[:, 0].any() else 1)
+        plan.duration = self.horizon if plan.has_vehicles else plan.duration
+        plan.record_every *= math.ceil(self.horizon / records / plan.record_every)
+        simulation = Simulation(plan)
+        simulation.advance(self.horizon)
+        (scale,) = plan.scales
+        series, layout = simulation.records[scale], plan.layout
+        times, last = np.array([record.time for record in series]), series[-1]
+        speeds = plan.network.links.speed
+        lost = np.array([r.vehicle_seconds - r.vehicle_metres / speeds for r in series])
+        # The records have the whole wait to enter, but only samples of where it was.
+        waiting = np.cumsum([r.waiting + 1e-9 * r.asked for r in series], axis=0)
+        whole = 3600 * last.totals.vehicle_hours - last.vehicle_seconds.sum()
+        lost += waiting * whole / max(waiting[-1].sum(), 1e-300)
+        lost[-1] += (last.on_road + last.waiting) * (self.horizon - last.time)
+
+        survey, streets = simulation.solvers[scale].survey(), layout.wiring.streets
+        assert survey is not None and streets is not None
+        roads = np.minimum(layout.turns.link, layout.road_count - 1)
+        across = survey.vehicles * streets.crossings.length / speeds[roads]
+        lost[-1] -= np.bincount(roads, across, layout.road_count)
+
+        passed = self._while_in_force(times, np.array([record.left for record in series]))
+        passed *= self._ends_at == self._site[:, None]
+        own = self._while_in_force(times, lost) * (self._belongs_to == self._site[:, None])
+        flows = (passed / np.maximum(last.left, 1e-9))[:, roads] * survey.vehicles
+        flows *= (layout.turns.exit != EXIT) & (layout.turns.link < layout.road_count)
+        work = _RUN + _TURN * len(layout.turns) + _VEHICLE * len(layout.flows)
+        work += _UPDATE[scale] * last.totals.updates
+        work *= _CONTROLLED if simulation.controls[scale].actuators else 1
+        delay, trips = float(lost[-1].sum()), last.totals.asked
+        return Outcome(delay, trips, own.sum(axis=1), flows.sum(axis=1), flows, work)
+
+    def _while_in_force(self, times: Floats, counts: Floats) -> Floats:
+        """By controller and road: the growth of a count from its plan's start to its end."""
+        place = np.interp(self._periods, times, np.arange(len(times)))
+        before = np.floor(place).astype(np.int64).clip(0, len(times) - 2)
+        part = (place - before)[..., None]
+        ends = counts[before] * (1 - part) + counts[before + 1] * part
+        return np.asarray(ends[:, 1] - ends[:, 0])
+
+
+def _nearest(plan: Plan, ends_at: Ints) -> Ints:
+    """By road: the signal that its traffic can reach soonest or, failing that, has last passed."""
+    count, turns = plan.layout.road_count, plan.layout.turns
+    turns = turns[(turns.exit != EXIT) & (turns.link < count)]
+    lengths = plan.network.links.length[turns.exit] + 1
+    ahead = csr_array((lengths, (turns.link, turns.exit)), shape=(count, count))
+    nearest, lit = np.full(count, -1), np.flatnonzero(ends_at >= 0)
+    for graph in (ahead, ahead.T) if len(lit) else ():
+        found = dijkstra(graph, indices=lit, min_only=True, return_predecessors=True)[2]
+        nearest[found >= 0] = ends_at[found[found >= 0]]
+    return nearest
