@@ -30,6 +30,7 @@ _READERS = {
     "tntp": "tntp",
     "gmns": "gmns",
     "roads": "road_table",
+    "stations": "stations",
     "graphml": "graphml",
     "osm": "osm.xml_file",
     "pbf": "osm.pbf_file",
@@ -46,7 +47,9 @@ _CANDIDATES = (
     ".osm",
     ".pbf",
 )
-_KNOWN = "a scenario (TOML), TNTP, GMNS, SUMO, OpenStreetMap, GraphML or a table of roads"
+_KNOWN = (
+    "a scenario (TOML), TNTP, GMNS, SUMO, OpenStreetMap, GraphML, or a table of roads or stations"
+)
 
 
 def kind_of(file: File) -> str:
@@ -76,8 +79,9 @@ def kind_of(file: File) -> str:
             "table" if is_demand and not re.search("(?i)link|length|speed", header[0]) else "gmns"
         )
     from mesa_traffic.readers.road_table import holds_roads
+    from mesa_traffic.readers.stations import holds_stations
 
-    return "roads" if holds_roads(file) else "table"
+    return "roads" if holds_roads(file) else "stations" if holds_stations(file) else "table"
 
 
 def is_network(kind: str) -> bool:
@@ -93,7 +97,9 @@ def holds_only_demand(file: File) -> bool:
 
 def _network_sheet(sheets: list[File]) -> tuple[File, str] | None:
     """The one sheet that holds roads or links. Of several, the one that is called so."""
-    found = [(sheet, kind) for sheet in sheets if (kind := kind_of(sheet)) in ("gmns", "roads")]
+    kinds = [(sheet, kind_of(sheet)) for sheet in sheets]
+    found = [pair for pair in kinds if pair[1] in ("gmns", "roads")]
+    found = found or [pair for pair in kinds if pair[1] == "stations"]
     named = [pair for pair in found if pair[0].plain_name in ("link.csv", "roads.csv")]
     if len(found) > 1 and len(named) != 1:
         names = listing(sheet.name for sheet, _ in found)
@@ -160,8 +166,12 @@ def find_source(source: File) -> tuple[File, str]:
     raise source.error(f"it holds no network. Looked for {_KNOWN}.{inside}")
 
 
-def read_network(file: File, kind: str, units: Units) -> Draft:
+def read_network(file: File, kind: str, units: Units, window: str | None = None) -> Draft:
     """Read a network file of a known kind."""
+    if kind == "stations":
+        from mesa_traffic.readers.stations import draft_of, read_stations
+
+        return draft_of(read_stations(file, units, window))
     reader = import_module(f"mesa_traffic.readers.{_READERS[kind]}")
     draft: Draft = reader.read_network(file, units)
     for quantity, applies in (("time", kind == "tntp"), ("speed", kind != "tntp")):
@@ -204,7 +214,7 @@ def read_demand(files: list[File], draft: Draft) -> None:
             read_trips(file, draft)
         elif kind in ("routes", "xml") or file.plain_name.endswith(".xml"):
             routes.append(file)
-        elif kind in ("table", "toml"):
+        elif kind in ("table", "toml", "stations"):
             from mesa_traffic.readers.demand.table import read_table, read_toml
 
             (read_toml if kind == "toml" else read_table)(file, draft)

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from macro.errors import InputError, listing, suggestion
 from macro.roads.network import JAM_SPACING
@@ -19,7 +19,10 @@ from mesa_traffic.scenario.overrides import SETTINGS, asks_for_multipath, overri
 from mesa_traffic.scenario.refit import refit
 from mesa_traffic.scenario.schema import Scenario
 
-_OWN_SETTINGS = ("length_unit", "time_unit", "speed_unit", "random_trips")
+if TYPE_CHECKING:
+    from mesa_traffic.readers.stations import Stations
+
+_OWN_SETTINGS = ("length_unit", "time_unit", "speed_unit", "random_trips", "window")
 
 
 def load(source: Any, **settings: Any) -> Scenario:
@@ -29,9 +32,12 @@ def load(source: Any, **settings: Any) -> Scenario:
 
     - `demand`: a file, a DataFrame or a list of demand tables, in place of the source's own demand;
     - `random_trips`: that many trips between connected places, drawn with the scenario's seed;
-    - `length_unit`, `time_unit`, `speed_unit`: the units of a network file.
+    - `length_unit`, `time_unit`, `speed_unit`: the units of a network file;
+    - `window`: the period of a table of stations, such as "14:00-20:00".
     """
     settings = _given(settings)
+    if not isinstance(source, str | os.PathLike):
+        _refuse_window(settings)
     if isinstance(source, Scenario):
         Units.take(settings).refuse(source.name)
         if "demand" not in settings and "random_trips" not in settings:
@@ -65,6 +71,29 @@ Scenario.from_graph = staticmethod(_from_graph)
 def load_upload(name: str, content: bytes, /, **settings: Any) -> Scenario:
     """Read one uploaded file or zip archive. Nothing in it can name a file outside it."""
     return _load_file(File.upload(name, content), _given(settings), uploaded=True)
+
+
+def load_stations(source: Any, **settings: Any) -> "Stations | None":
+    """The measurements in a source, if it is a table of stations. `settings` are as for `load`."""
+    if not isinstance(source, str | os.PathLike | File):
+        return None
+    file, kind = formats.find_source(source if isinstance(source, File) else _find(source))
+    if kind != "stations":
+        return None
+    from mesa_traffic.readers.stations import read_stations
+
+    settings = _given(settings)
+    return read_stations(file, Units.take(settings), settings.get("window"))
+
+
+def from_draft(draft: Draft) -> Scenario:
+    """The scenario of a draft that is complete."""
+    return _assemble("", draft, {}, [], {})
+
+
+def _refuse_window(settings: Entry) -> None:
+    if "window" in settings:
+        raise InputError("--window picks a period of a table of stations, and this source is none.")
 
 
 def _given(settings: Entry) -> Entry:
@@ -139,10 +168,16 @@ def _read_source(file: File, kind: str, settings: Entry) -> Scenario:
     if kind == "toml":
         if "file" not in network:
             units.refuse(name)
+            _refuse_window(settings)
             return _warning(_assemble(name, None, own, demand, settings), doubts)
         file, kind = formats.find_source(file.follow(network["file"]))
         if kind == "toml":
             raise InputError(f"{name}: network, file: {file.name} is a scenario, not a network")
+    if kind == "stations":
+        window = settings.pop("window", network.get("window"))
+        draft = formats.read_network(file, kind, units, window)
+        return _warning(_assemble(name, draft, own, demand, settings), doubts)
+    _refuse_window(network | settings)
     draft = formats.read_network(file, kind, units)
     if not (demand or "demand" in own or _replaces_demand(settings)):
         demand = find_demand(file, kind, draft)
@@ -172,11 +207,15 @@ def _assemble(
     new_demand = _replaces_demand(settings)
     if new_demand:
         own = {key: value for key, value in own.items() if key != "demand"}
+        if draft is not None and draft.format == "stations":
+            draft.demand = []
     trips = settings.pop("random_trips", None)
     if isinstance(given := settings.get("demand"), str | os.PathLike):
         demand = [on_disk(settings.pop("demand"))]
         if not demand[0].is_file():
             raise InputError(f"{given}: there is no such file. {missing(demand[0])}".strip())
+    elif isinstance(given, File):  # an upload
+        demand = [settings.pop("demand")]
     elif hasattr(given, "to_csv"):
         demand = [File.upload("demand", settings.pop("demand").to_csv().encode())]
     # A demand file's factor yields to a setting, and to the scenario that names that file.
@@ -253,7 +292,7 @@ def _merge_roads(draft: Draft, roads: Any) -> None:
 
 def _merged(imported: Entry, own: Entry) -> Entry:
     data = imported | own | {"roads": imported["roads"]}
-    for key in ("demand", "no_through", "signals", "incidents"):
+    for key in ("demand", "no_through", "signals", "incidents", "actions", "detectors"):
         if isinstance(added := own.get(key), list):
             kept = imported.get(key, [])
             if key == "signals":

@@ -11,7 +11,7 @@ from mesa_traffic.readers.files import File
 from mesa_traffic.readers.times import ADVICE, Times, past_midnight
 from mesa_traffic.scenario.schema import FORMAT
 
-_NETWORK_KEYS = ("file", "demand", "length_unit", "time_unit", "speed_unit")
+_NETWORK_KEYS = ("file", "demand", "length_unit", "time_unit", "speed_unit", "window")
 # The keys of these tables are the user's own names, whose letter case matters.
 _NAMED = ("turns", "nodes", "junctions", "counts")
 _HINTS = {
