@@ -212,7 +212,7 @@ def _units(
         raise table.file.error(f"speeds of {top:g} {speed} are too high. Give --speed-unit.")
     if not 50 <= np.ptp(position) * metres <= 1e6:
         raise table.file.error(
-            f"the stations span {np.ptp(position):g} {length}, and a motorway has 50 m to 1,000 km. "
+            f"the stations span {np.ptp(position):g} {length}, not 50 m to 1,000 km. "
             "Correct the positions, or give --length-unit."
         )
     return metres, pace
