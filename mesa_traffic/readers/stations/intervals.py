@@ -36,6 +36,11 @@ class Intervals:
             values = _over_midnight(values)
         self.first = float(values.min())
         self.period = _period(np.unique(values))
+        if self.period < 1:
+            raise InputError(
+                f"{name}: the times are only {self.period:g} s apart. Give --time-unit, or "
+                "counts over a second or more in place of single vehicles."
+            )
         steps = (values - self.first) / self.period
         even = np.abs(steps - np.round(steps)) <= _JITTER
         self.number = {t: round(k) for t, k, ok in zip(known, steps, even, strict=True) if ok}
@@ -43,10 +48,10 @@ class Intervals:
         self.count = max(self.number.values()) + 1
 
     def _seconds(self, times: Times, text: str) -> float | None:
-        if self._unit and (number := finite(text.replace(",", "."))) is not None:
+        if self._unit and (number := finite(text)) is not None:
             return number * TIME_UNITS[self._unit]
         try:
-            return times.seconds(re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", text))
+            return times.seconds(text)
         except ValueError as error:
             raise InputError(f"{self._name}: the time {error}") from None
 

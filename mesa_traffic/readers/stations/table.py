@@ -1,6 +1,7 @@
 """Reading a table of stations: a row for each station and interval, or for each of its lanes."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from mesa_traffic.readers.stations.intervals import Intervals
 from mesa_traffic.readers.stations.measured import Stations, between, free_speeds, upper
 from mesa_traffic.readers.tables import Row, Table, find_header
 from mesa_traffic.readers.times import ADVICE
-from mesa_traffic.readers.values import UNITS, Units, count, unit_named
+from mesa_traffic.readers.values import UNITS, Units, count, finite, unit_named
 
 _COLUMNS = {
     "time": "timestamp datetime date_time start start_time interval_start t",
@@ -52,7 +53,7 @@ def read_stations(file: File, units: Units | None = None, window: str | None = N
     """The measurements in a window and shortly before it, in driving order, with the faults."""
     units = units or Units()
     table = _table(file)
-    times = [" ".join(filter(None, (row.text("date"), row.text("time")))) for row in table.rows]
+    times = _times(table)
     time_unit = units.time or unit_named(table.units.get("time", ""), "time")
     intervals = Intervals(file.name, dict.fromkeys(times), time_unit)
     sieve = Sieve("row")
@@ -87,8 +88,8 @@ def read_stations(file: File, units: Units | None = None, window: str | None = N
     proof = direction.evidence(
         position[sound], period, flow[:, sound], speed[:, sound], free[sound]
     )
-    listed = list(names)
-    rising = proof > 0 if abs(proof) > direction.CONVINCING else listed[0] < listed[-1]
+    listed = np.sign(np.diff(values[:, 1])).sum() >= 0
+    rising = proof > 0 if abs(proof) > direction.CONVINCING else listed
     order = slice(None, None, 1 if rising else -1)
     way = f"from {ids[order][0]} to {ids[order][-1]}"
     if abs(proof) <= direction.CONVINCING:
@@ -145,6 +146,26 @@ def _table(file: File) -> Table:
         table.index[n] for n in ("position", "count", "flow", "speed") if n in table.index
     ]
     return table
+
+
+def _times(table: Table) -> list[str]:
+    """Each row's date and time, spelt in a way that `Intervals` reads."""
+    import pandas as pd
+
+    texts = [" ".join(filter(None, (row.text("date"), row.text("time")))) for row in table.rows]
+    spelt = {}
+    for text in dict.fromkeys(texts):
+        with suppress(ValueError, OverflowError):
+            if re.search(r"(?i)\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", text):
+                spelt[text] = pd.Timestamp(text[:60]).strftime("%Y-%m-%d %H:%M:%S")
+            elif not text.isdecimal() and (number := table.parse(text)) is not None:
+                spelt[text] = text if text == f"{number:.2f}" else f"{number:.15g}"
+    days = [finite(spelt.get(text, text)) or 0.0 for text in dict.fromkeys(texts)]
+    # A spreadsheet counts the days since 1900, and shows that where a date loses its format.
+    if min(days) > 36_526 and max(days) < 55_000 and 2 * np.ptp(days) < len(days) - 1:
+        dates = pd.to_datetime(days, unit="D", origin="1899-12-30").round("s")
+        spelt = dict(zip(dict.fromkeys(texts), dates.strftime("%Y-%m-%d %H:%M:%S"), strict=True))
+    return [spelt.get(text, text) for text in texts]
 
 
 def _values(
