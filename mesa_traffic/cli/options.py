@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Callable, Collection
+from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import click
+
+from mesa_traffic.cli.settings import settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -61,6 +64,8 @@ def scenario_options(*only: str, without: Collection[str] = ()) -> Callable[[Com
     """Add the scenario flags, or some of them. A flag that is not given arrives as None."""
 
     def decorate(command: Command) -> Command:
+        if not only:
+            command = _with_set(command)
         for name in reversed([name for name in only or _SCENARIO if name not in without]):
             kind, text = _SCENARIO[name]
             flag = "--" + name.replace("_", "-")
@@ -68,6 +73,19 @@ def scenario_options(*only: str, without: Collection[str] = ()) -> Callable[[Com
         return command
 
     return decorate
+
+
+def _with_set(command: Command) -> Command:
+    """Add --set, whose settings arrive as further keywords."""
+
+    @wraps(command)
+    def with_settings(changes: tuple[str, ...], **flags: Any) -> Any:
+
+        return command(**flags | settings(changes, flags))
+
+    text = "Any other setting, such as rerouting.share=0.5 or roads.a.lanes=3. May be repeated."
+    option = click.option("--set", "changes", multiple=True, metavar="NAME=VALUE", help=text)
+    return cast(Command, option(with_settings))
 
 
 def out_option(default: str = "results/NAME") -> Callable[[Command], Command]:

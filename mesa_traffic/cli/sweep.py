@@ -1,9 +1,6 @@
 """`mesa-traffic sweep`."""
 
-import json
 import logging
-import re
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +17,7 @@ from mesa_traffic.cli.console import (
     warn,
 )
 from mesa_traffic.cli.options import default_folder, json_option, out_option, scenario_options
+from mesa_traffic.cli.settings import varied
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +57,7 @@ def command(
     from macro.errors import InputError
     from mesa_traffic.studies.sweep import TABLE, sweep
 
-    values = parse(vary)
+    values = varied(vary)
     # Dask logs a lost connection as a traceback, and the sweep has a message for it.
     logging.getLogger("distributed.client").disabled = True
     name = Path(source).stem or "run"
@@ -95,34 +93,6 @@ def command(
             f"{len(unfinished):,} of {len(runs):,} runs could not be finished, and the same "
             f"command will try them again. The first: {printable(errors[unfinished[0]])}"
         )
-
-
-def parse(specs: tuple[str, ...]) -> dict[str, list[Any]]:
-    """Read each NAME=A,B,C. A value is JSON where it can be, and else text."""
-    from macro.errors import InputError
-
-    values: dict[str, list[Any]] = {}
-    for spec in specs:
-        name, _, text = (part.strip() for part in spec.partition("="))
-        if "." not in name:
-            name = name.lstrip("-").replace("-", "_")  # as the flag is spelt
-        if not name or not text.strip(", "):
-            raise InputError(f"--vary {spec}: write a name and its values, as in dt=0.5,0.25")
-        if name in values:
-            raise InputError(f"--vary names {name} twice. List all its values in one.")
-        try:
-            values[name] = json.loads(f"[{text}]")
-        except (ValueError, RecursionError):
-            values[name] = [_value(item.strip()) for item in text.split(",") if item.strip()]
-    return values
-
-
-def _value(text: str) -> Any:
-    if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
-        with suppress(ValueError):
-            return int(text)
-        return float(text)
-    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _warnings(runs: "pd.DataFrame") -> list[str]:

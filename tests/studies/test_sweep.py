@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mesa_traffic as mt
-from mesa_traffic.cli.sweep import parse
+from mesa_traffic.cli.settings import varied
 from mesa_traffic.studies import processes
 from mesa_traffic.studies.jobs import Job
 from tests.commands import assert_refused, command
@@ -230,7 +230,7 @@ def test_json_holds_the_rows_of_the_table(tmp_path):
 
 def test_values_are_read_as_people_type_them():
     specs = ("macro-dt= .5, 2,", "roads.a-b.speed=50 km/h,30 mph", "law=[[0,1],[1,0]]", "x=True")
-    assert parse(specs) == {
+    assert varied(specs) == {
         "macro_dt": [0.5, 2],
         "roads.a-b.speed": ["50 km/h", "30 mph"],
         "law": [[[0, 1], [1, 0]]],
