@@ -17,7 +17,7 @@ from mesa_traffic.plots.style import (
 )
 from mesa_traffic.simulation.simulation import Simulated, simulation_of
 
-TITLES = {**LABELS, "difference": "difference Ψ − ω"}
+TITLES = {**LABELS, "difference": "vehicles minus densities"}
 
 
 def as_result(result: Recorded | Simulated) -> Recorded:
@@ -60,7 +60,10 @@ def colouring(result: Recorded, view: str, where: Any = ...) -> tuple[dict[str, 
     """
     if view == "difference":
         top = float(np.quantile(np.nan_to_num(np.abs(densities(result, view)[where])), 0.999))
-        return {"cmap": DIFFERENCE_COLOURS, "clim": (-max(top, 0.01), max(top, 0.01))}, "Ψ − ω"
+        return {
+            "cmap": DIFFERENCE_COLOURS,
+            "clim": (-max(top, 0.01), max(top, 0.01)),
+        }, "difference in density"
     busiest = np.nan_to_num(densities(result, list(result.records)[-1])[where]).max()
     return {"cmap": DENSITY_COLOURS, "clim": (0, density_top(busiest))}, DENSITY_LABEL
 

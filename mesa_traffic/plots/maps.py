@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from macro.compiled.arrays import Floats
 from macro.roads.grid import Grid
@@ -69,13 +70,28 @@ def _draw(
     # As wide, in points, as lets the two directions of a road lie side by side.
     units_an_inch = ax.figure.dpi * max(np.array([right - left, top - bottom]) / ax.bbox.size)
     width = float(np.clip(0.9 * 72 * geometry.gap / (units_an_inch or 1.0), 1.1, 5.0))
-    ax.add_collection(LineCollection(geometry.lines, colors="#B9BDC4", linewidths=0.5, zorder=1))
+    outline = LineCollection(geometry.lines, colors="#B9BDC4", linewidths=0.5, zorder=1)
+    ax.add_collection(outline, autolim=False)
     # The largest values are drawn last, so that no queue hides under an empty road.
     order = np.argsort(np.abs(values), kind="stable")
     style = {"cmap": DENSITY_COLOURS, "linewidths": width, "capstyle": "round"} | style
     lines = LineCollection([pieces[k] for k in order], array=values[order], zorder=2, **style)
-    ax.add_collection(lines)
+    ax.add_collection(lines, autolim=False)
     margin = 0.03 * extent
     ax.set(xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin), aspect=1)
     ax.set_axis_off()
+    if geometry.metres_a_unit:
+        _add_scale_bar(ax, extent * geometry.metres_a_unit, geometry.metres_a_unit)
     return lines
+
+
+def _add_scale_bar(ax: Axes, extent: float, metres_a_unit: float) -> None:
+    """A round length, up to a quarter of the map's `extent` in metres, under its left corner."""
+    decade = 10.0 ** np.floor(np.log10(extent / 4))
+    metres = max(step * decade for step in (1, 2, 5) if step * decade <= extent / 4 * (1 + 1e-9))
+    label = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
+    look: dict[str, Any] = {"frameon": False, "fontproperties": {"size": 8}, "color": "#444444"}
+    place: dict[str, Any] = {"bbox_to_anchor": (0, 0), "bbox_transform": ax.transAxes, "sep": 3}
+    ax.add_artist(
+        AnchoredSizeBar(ax.transData, metres / metres_a_unit, label, "upper left", **look, **place)
+    )

@@ -20,8 +20,8 @@ COLOURS = {
     "muted": "#8A8F98",
 }
 LABELS = {
-    "micro": "vehicles Ψ (micro)",
-    "macro": "density ω (macro)",
+    "micro": "vehicles (micro)",
+    "macro": "densities (macro)",
     "hybrid": "vehicles and densities (hybrid)",
 }
 DENSITY_LABEL = "density (fraction of jam)"

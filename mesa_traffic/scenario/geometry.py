@@ -1,6 +1,7 @@
 """Where to draw each road. Needs no matplotlib."""
 
 from collections import Counter
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from mesa_traffic.scenario.placement import place_nodes
 from mesa_traffic.scenario.schema import Scenario
 
 _METRES_A_DEGREE = 111_195.0
+_WHOLE = np.array([0.0, 1.0])
 
 
 class Geometry:
@@ -49,30 +51,54 @@ class Geometry:
         np.add.at(neighbours, links.source, points[links.target] - points[links.source])
         np.add.at(neighbours, links.target, points[links.source] - points[links.target])
         drawn: Counter[object] = Counter()
-        self.lines: list[Floats] = []
-        for road, source, target in zip(roads, links.source, links.target, strict=True):
+        # Most roads are straight and alone between their nodes, and these are drawn all at once.
+        ends = np.stack([points[links.source], points[links.target]], axis=1)
+        right = (ends[:, 1] - ends[:, 0])[:, ::-1] * [1, -1] / np.maximum(spans, 1e-300)[:, None]
+        two_way = np.array([(road.target, road.source) in pairs for road in roads])
+        self.lines: list[Floats] = list(ends + (self.gap / 2 * right * two_way[:, None])[:, None])
+        for number, road in enumerate(roads):
             shape = road.geometry if known and len(set(road.geometry or ())) > 1 else None
-            line = scale * np.array(shape) if shape else points[[source, target]]
             key = (road.source, road.target, shape if shape and len(shape) > 2 else None)
             rank = drawn[key]
             drawn[key] += 1
+            if spans[number] and not (shape or rank):
+                continue
+            line = scale * np.array(shape) if shape else ends[number]
             if not np.ptp(line, axis=0).any():
                 radius = max(road.length * stretch / (2 * np.pi), self.gap / 4)
-                line = _circle(line[0], -neighbours[source], radius + rank * self.gap)
+                line = _circle(line[0], -neighbours[links.source[number]], radius + rank * self.gap)
             else:
                 if rank:
                     line = _bowed(line, rank * max(2 * self.gap, 0.1 * _lengths(line).sum()))
-                if source != target and (road.target, road.source) in pairs:
+                if road.source != road.target and two_way[number]:
                     line = _shifted(line, self.gap / 2)
-            self.lines.append(line)
+            self.lines[number] = line
 
         self._points = np.concatenate(self.lines)
         self._road_lengths = links.length
         # Road k covers 2k to 2k + 1 of one axis, so that one interpolation serves all roads.
-        self._marks = np.concatenate([2 * k + _fractions(v) for k, v in enumerate(self.lines)])
+        fractions = [_WHOLE if len(line) == 2 else _fractions(line) for line in self.lines]
+        counts = [len(line) for line in self.lines]
+        self._marks = np.concatenate(fractions) + np.repeat(2 * np.arange(len(roads)), counts)
+        self.is_surveyed = bool(known)  # If not, north and left mean nothing.
+        self._in_metres, self._real = self.is_surveyed and scenario.crs == "EPSG:4326", real
         everything = np.concatenate([self._points, points])
         (left, bottom), (right, top) = everything.min(axis=0), everything.max(axis=0)
         self.bounds = (float(left), float(bottom), float(right), float(top))
+
+    @cached_property
+    def metres_a_unit(self) -> float | None:
+        """The scale of the plane. None for a sketch, whose roads are not drawn to one scale."""
+        if self._in_metres:
+            return 1.0
+        steps = np.append(_lengths(self._points), 0.0) * (self._marks % 2 < 1)
+        drawn = np.bincount((self._marks // 2).astype(np.int64), steps)
+        real = drawn > 0 if not self._real.any() else self._real
+        low, middle, high = np.percentile(self._road_lengths[real] / drawn[real], [25, 50, 75])
+        if high > (1.6 if self.is_surveyed else 1.1) * low:
+            return None
+        # Coordinates are mostly metres, and a road's length leaves out its junctions and bends.
+        return 1.0 if self.is_surveyed and 0.85 < middle < 1.15 else float(middle)
 
     def xy(self, roads: ArrayLike, positions: ArrayLike) -> Floats:
         """The points at `positions`, in metres, along the roads with these numbers."""
