@@ -136,6 +136,7 @@ def discharge(state: State, link: CellLink) -> None:
             remaining += values[p]
         bundle.outflow = leaving * link.volume
         sent += bundle.outflow
+        turn.left += bundle.outflow
         book_outflow(state, state.mixture, link, bundle)
     for turn in state.turns[link.first_turn : link.end_turn]:
         turn.flow = 0.0

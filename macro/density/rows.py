@@ -7,6 +7,7 @@ from macro.compiled.tables import Row, Table
 from macro.junctions.ports import Port, PortTurn
 from macro.junctions.programme import Programme
 from macro.junctions.street import Lines
+from macro.measure.loops import NO_LOOPS, NO_READINGS, Loop
 from macro.roads.clock import Clock
 from macro.roads.laws import Law
 from macro.roads.rows import Bottleneck, Leg, Node
@@ -154,3 +155,5 @@ class State(NamedTuple):
     streets: CellStreets | None
     maxflux: Programme | None
     mixture: Mixture | None
+    loops: Table[Loop] = NO_LOOPS
+    readings: Floats = NO_READINGS

@@ -65,21 +65,21 @@ class Solver:
         self._initial_mass = float(self.state.links.mass.sum())
         self._initial_moments = self._cells.moments(self.state)
         self._class_counts = self.state.mixture and ClassCounts(layout, self.state)
-        stepping.advance(self.state, 0.0, Threads(1))  # Compile now, outside any timing.
+        self._prepare()
 
     def advance(self, until: float) -> None:
         """Solve up to the time `until`, in seconds."""
         if not self.time <= until < np.inf:
             raise InputError(f"cannot advance from {self.time:g} s to {until:g} s")
         began = perf_counter()
-        while is_before(self.state.clock[0], until):
-            if self._own_rules:
-                self._threads.crew_size(0)  # Raises if the other scale has failed.
-                stepping.step_with(self.state, float(until), self._own_rules.share)
-            else:
-                stepping.advance(self.state, float(until), self._threads)
+        self._run(float(until))
         self.seconds += perf_counter() - began
         self.time = until
+
+    @property
+    def layout(self) -> Layout:
+        """The links and paths that it solves on."""
+        return self._layout
 
     @property
     def density(self) -> dict[str, Floats]:
@@ -182,6 +182,17 @@ class Solver:
             wanted[streets.sections.turn[on_ways]] = True
         turns = turns[wanted & (turns.link < layout.road_count) & (turns.exit != EXIT)]
         return list(zip(turns.link.tolist(), turns.exit.tolist(), strict=True))
+
+    def _prepare(self) -> None:
+        stepping.advance(self.state, 0.0, Threads(1))  # Compile now, outside any timing.
+
+    def _run(self, until: float) -> None:
+        while is_before(self.state.clock[0], until):
+            if self._own_rules:
+                self._threads.crew_size(0)  # Raises if the other scale has failed.
+                stepping.step_with(self.state, until, self._own_rules.share)
+            else:
+                stepping.advance(self.state, until, self._threads)
 
     def _by_road(self, by_cell: Floats) -> dict[str, Floats]:
         index = self._layout.network.index

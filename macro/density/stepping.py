@@ -12,6 +12,7 @@ from macro.compiled.arrays import Numbers
 from macro.compiled.jit import inlined, kernel
 from macro.compiled.threads import Member, Threads, meet, part_of, together
 from macro.density.godunov import EMPTY, discharge, hand_over, offer, open_link, transport
+from macro.density.loops import note_densities, read_loops
 from macro.density.mixture import blend, count_in_cars
 from macro.density.origins import refill
 from macro.density.rows import CellLink, CellStreets, State
@@ -80,6 +81,10 @@ def _advance(state: State, until: float, inlets: Numbers, short: Numbers, member
 
 @inlined
 def _share_and_move(state: State, inlets: Numbers, short: Numbers, member: Member) -> None:
+    if len(state.loops):
+        if member.part == 0:
+            note_densities(state)
+        meet(member)
     _share_flows(state, inlets)
     _transport_links(state, inlets)
     meet(member)
@@ -91,6 +96,10 @@ def _share_and_move(state: State, inlets: Numbers, short: Numbers, member: Membe
         if not _any_sending(state, state.short):
             break
         _hand_over(state, short)
+        meet(member)
+    if len(state.loops):
+        if member.part == 0:
+            read_loops(state)
         meet(member)
 
 

@@ -28,6 +28,7 @@ class PortTurn(Turn):
     mass: float  # the density in its link's last cell that is bound for it
     demand: float
     flow: float
+    left: float  # the traffic that has taken it since time 0
 
 
 class Junction(NamedTuple):

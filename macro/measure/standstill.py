@@ -54,6 +54,7 @@ class Watch:
         )
         headway = agent * spacing / capacities[capacities > 0].min()
         self._patience = 2 * max(layout.turns.cycle.max(initial=0), headway)
+        self._least_flow = np.inf
         # On a street one full lane group is enough to block the road before.
         wiring, lanes = layout.wiring, layout.network.links.lanes.copy()
         np.minimum.at(lanes, wiring.road[wiring.is_divided], wiring.links.lanes[wiring.is_divided])
@@ -70,6 +71,13 @@ class Watch:
         """Learn of a change that may set standing traffic moving, and of any trips that it adds."""
         self._last_reopening = max(self._last_reopening, change)
         self._last_departure = max(self._last_departure, last_departure)
+
+    def allow_for(self, flow: float) -> None:
+        """Learn of a bottleneck that passes only this flow, in metres of jammed lane a second."""
+        if flow > 0:
+            headway = self._agent * self._layout.network.jam_spacing / flow
+            self._patience = max(self._patience, 2 * headway)
+            self._least_flow = min(self._least_flow, flow)
 
     def observe(self, record: Record, wanted_turns: Turns) -> None:
         """Take the next record into account."""
@@ -121,7 +129,8 @@ class Watch:
             initial=1
         )
         links = network.links
-        trickle = TRICKLE * narrowest * links.capacity / network.jam_spacing
+        trickle = TRICKLE * np.minimum(narrowest * links.capacity, self._least_flow)
+        trickle /= network.jam_spacing
         first, second, third = (self._driving(*pair) for pair in pairwise(ends))
         trickling = third * links.speed <= trickle * links.length
         fading = trickling & (third <= FADE * second) & (second <= FADE * first)

@@ -61,7 +61,7 @@ class Wiring:
         """The points and the schedule of the roads' incidents. Each acts on all lanes."""
         copies = [incidents[:0]]
         for number, incident in enumerate(incidents):
-            for link in self._links_at(incident.link, incident.position):
+            for link in self.links_at(incident.link, incident.position):
                 copies.append(copy := incidents[number : number + 1].copy())
                 copy.link, copy.position = link, incident.position - self.offset[link]
         placed = joined(*copies)
@@ -104,7 +104,8 @@ class Wiring:
         np.maximum.at(longest, stage, by_link[real])
         return np.bincount(stages.real.astype(np.int64), longest, self.road_count).astype(float)
 
-    def _links_at(self, road: int, position: float) -> list[int]:
+    def links_at(self, road: int, position: float) -> list[int]:
+        """The links that lie side by side at a point of a road."""
         if not self.is_divided[road]:
             return [road]
         own = np.flatnonzero((self.road == road) & (self.links.length > 0))

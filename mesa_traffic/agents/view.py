@@ -29,6 +29,7 @@ class View:
         self.scheduler, self.scenario, self.engine = scheduler, scenario, engine
         self.dt = scheduler.dt  # of the step that is under way, or else of the last
         self.new_label: int | None = None
+        self._revision = -1
 
     def claim_label(self) -> int:
         """The label of the vehicle that is being created."""
@@ -59,9 +60,13 @@ class View:
         return road, position if road == NO_ROAD else offset + max(position, 0.0)
 
     def forget(self) -> None:
-        """Drop what was read before the fleet moved."""
+        """Drop what was read before the fleet moved, or before its roads were changed."""
         for stale in ("snapshot", "speeds", "time", "points"):
             vars(self).pop(stale, None)
+        if (revision := int(self.scheduler.fleet.clock[0].revision)) != self._revision:
+            self._revision = revision
+            for stale in ("links", "bottlenecks"):
+                vars(self).pop(stale, None)
 
     @cached_property
     def links(self) -> list[Stretch]:

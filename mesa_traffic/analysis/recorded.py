@@ -11,6 +11,7 @@ from macro.measure.record import Record
 from macro.roads.grid import Grid
 from mesa_traffic.analysis import tables
 from mesa_traffic.analysis.classes import class_table, totals_by_class
+from mesa_traffic.analysis.detectors import detector_table, readings_by_scale
 from mesa_traffic.analysis.junctions import junction_table, no_junctions, worst_movements
 from mesa_traffic.analysis.od import od_table
 from mesa_traffic.analysis.summary import summarise
@@ -46,6 +47,7 @@ class Recorded:
         self._trips, self._inflows = _trips_until(simulation, self.records[self.plan.scales[0]])
         self._trip_labels = TripLabels(simulation, self._trips["vehicle"].to_numpy())
         self._class_totals = totals_by_class(simulation)
+        self._readings = readings_by_scale(simulation, self.records[self.plan.scales[0]][-1].time)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -63,7 +65,7 @@ class Recorded:
     @cached_property
     def roads(self) -> pd.DataFrame:
         """Counts, flow, speed, delay and queue for every scale, road and interval."""
-        return tables.road_table(self.scenario.network, self.grid, self.records)
+        return tables.road_table(self.scenario, self.grid, self.records)
 
     @cached_property
     def trips(self) -> pd.DataFrame:
@@ -74,6 +76,11 @@ class Recorded:
     def classes(self) -> pd.DataFrame:
         """Each class's totals at each scale. It is empty if the scenario has no classes."""
         return class_table(self.scenario.network.classes.ids, self._class_totals)
+
+    @cached_property
+    def detectors(self) -> pd.DataFrame:
+        """Count, flow, speed and occupancy for every scale, detector and period."""
+        return detector_table(self.scenario, self._readings)
 
     @cached_property
     def od(self) -> pd.DataFrame:

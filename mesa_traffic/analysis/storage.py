@@ -3,6 +3,7 @@
 import json
 import os
 import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -16,7 +17,7 @@ import pandas as pd
 from macro.errors import InputError
 from macro.measure.record import Record, Totals
 from mesa_traffic.analysis.csv_files import read_csv, write_csv
-from mesa_traffic.analysis.folder import check_folder, saved_files
+from mesa_traffic.analysis.folder import check_folder, same_toml, saved_files
 from mesa_traffic.analysis.manifest import COUNTS, SUMMARY, checksum
 from mesa_traffic.analysis.recorded import Recorded
 from mesa_traffic.analysis.summary import FORMAT
@@ -28,7 +29,7 @@ from mesa_traffic.scenario.schema import Scenario
 
 # Not scenario.toml, which is what users call their own file.
 SCENARIO, GEOJSON = "scenario-used.toml", "roads.geojson"
-TABLES = ("density", "roads", "trips", "od", "junctions", "classes", "trajectories")
+TABLES = ("density", "roads", "trips", "od", "junctions", "classes", "detectors", "trajectories")
 _COUNTED = [field.name for field in fields(Record) if field.name not in ("totals", "density")]
 
 
@@ -44,6 +45,7 @@ def file_names(scenario: Scenario, parquet: bool, geojson: bool) -> list[str]:
     kept = {
         "junctions": bool(scenario.signals or scenario.movements),
         "classes": bool(scenario.classes),
+        "detectors": bool(scenario.detectors),
         "trajectories": scenario.trajectories and scenario.scale != "macro",
     }
     tables = [name for name in TABLES if kept.get(name, True)]
@@ -54,7 +56,7 @@ def file_names(scenario: Scenario, parquet: bool, geojson: bool) -> list[str]:
 def check_target(folder: Path, scenario: Scenario, names: Sequence[str]) -> None:
     """As `check_folder`, but a saved scenario may be run again, unchanged, into its own folder."""
     saved = folder.expanduser() / SCENARIO
-    repeated = is_input(saved) and saved.read_bytes() == scenario.to_toml().encode()
+    repeated = is_input(saved) and same_toml(saved.read_bytes(), scenario.to_toml().encode())
     check_folder(folder, [name for name in names if not (repeated and name == SCENARIO)])
 
 
@@ -108,6 +110,7 @@ def read(folder: str | os.PathLike[str]) -> dict[str, Any]:
     with _reading(find(COUNTS)) as file, file.open("rb") as stream:
         arrays = dict(np.load(stream, allow_pickle=False))
     found: dict[str, Any] = {"trajectories": None, "_surveys": {}, "_class_totals": {}}
+    found["_readings"] = {}
     for name in (name for name in TABLES if f"{name}_kinds" in arrays):
         with _reading(find(f"{name}.csv", f"{name}.parquet")) as file:
             _verify(file, arrays[f"{name}_checksum"])
@@ -154,7 +157,8 @@ def _reading(file: Path) -> Iterator[Path]:
     except InputError:
         raise
     except (
-        OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError, zipfile.BadZipFile
+        OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError, zipfile.BadZipFile,
+        zlib.error,
     ) as error:  # fmt: skip
         if is_system_failure(error):
             raise

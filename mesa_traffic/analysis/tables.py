@@ -10,6 +10,7 @@ from macro.compiled.arrays import Floats
 from macro.measure.record import Record
 from macro.roads.grid import Grid
 from macro.roads.network import Network
+from mesa_traffic.scenario.schema import Scenario
 
 SCALES = ("micro", "macro")  # Tables always have columns for these.
 EVERY_SCALE = (*SCALES, "hybrid")
@@ -81,9 +82,20 @@ def mean_spacings(network: Network, grid: Grid, records: Sequence[Record]) -> Fl
     return np.asarray(means.clip(spacing * lengths.min(), spacing * lengths.max()))
 
 
-def road_table(network: Network, grid: Grid, records: Records) -> pd.DataFrame:
+def top_speeds(scenario: Scenario) -> Floats:
+    """By road: its free speed, or that under the highest limit that an action gives it."""
+    speeds: Floats = scenario.network.links.speed.copy()
+    for action in scenario.actions:
+        if action.road is not None and action.speed is not None:
+            road = scenario.network.index[action.road]
+            speeds[road] = max(speeds[road], scenario.drivers.cruising(action.speed))
+    return speeds
+
+
+def road_table(scenario: Scenario, grid: Grid, records: Records) -> pd.DataFrame:
     """Edie's measures for every scale, road and interval."""
-    measured = [_edie(network, grid, scale, series) for scale, series in records.items()]
+    network, top = scenario.network, top_speeds(scenario)
+    measured = [_edie(network, grid, top, scale, series) for scale, series in records.items()]
     times = stacked(next(iter(records.values())), "time")
     roads, intervals = len(network.roads), len(times) - 1
     numbers = np.repeat(np.arange(roads), intervals)
@@ -98,7 +110,9 @@ def road_table(network: Network, grid: Grid, records: Records) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _edie(network: Network, grid: Grid, scale: str, records: Sequence[Record]) -> dict[str, Floats]:
+def _edie(
+    network: Network, grid: Grid, top: Floats, scale: str, records: Sequence[Record]
+) -> dict[str, Floats]:
     links = network.links
     # A connector has no length, and so neither a density, a speed nor a queue.
     street = np.array([not road.connector for road in network.roads])
@@ -106,7 +120,7 @@ def _edie(network: Network, grid: Grid, scale: str, records: Sequence[Record]) -
     vehicles_per_metre = increments(records, "vehicle_seconds") / area
     speed = mean_speeds(records)
     if scale != "micro":  # Traffic that a short road relays within a step spends no time on it.
-        speed = np.where(speed > links.speed * (1 + 1e-9), links.speed, speed)
+        speed = np.where(speed > top * (1 + 1e-9), top, speed)
     # What a short road holds beyond its length stands in the junctions at its ends.
     density = np.minimum(
         vehicles_per_metre * mean_spacings(network, grid, records) / links.lanes, 1

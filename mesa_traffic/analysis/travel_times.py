@@ -26,10 +26,14 @@ class TravelTimes:
     flow. Roads are given by number, and all arguments broadcast.
     """
 
-    def __init__(self, network: Network, records: Sequence[Record]) -> None:
+    def __init__(
+        self, network: Network, records: Sequence[Record], top: Floats | None = None
+    ) -> None:
+        """`top` are the roads' highest speeds, if an action has raised any."""
         links, times = network.links, stacked(records, "time")
+        top = links.speed if top is None else top
         self.end = float(times[-1])  # After this, queues are taken to drain at capacity.
-        self._free = links.length / links.speed
+        self._free = links.length / top
         capacity = links.capacity / network.jam_spacing
 
         def curves(values: Floats, then: Floats | float) -> _Curves:
@@ -44,8 +48,8 @@ class TravelTimes:
         places = np.arange(parts * (len(times) - 1) + 1) / parts
         entries = np.append(np.interp(places, range(len(times)), times), self.end + 1)
         road, entry = _broadcast(np.arange(len(links)), entries[:, None])
-        # fmin also turns the NaN of an empty road into its free speed.
-        metres = np.fmin(mean_speeds(records), links.speed) * np.diff(times)[:, None]
+        speeds = np.minimum(mean_speeds(records), top)
+        metres = np.where(np.isnan(speeds), links.speed, speeds) * np.diff(times)[:, None]
         driven = curves(np.vstack([np.zeros(len(links)), metres]).cumsum(axis=0), links.speed)
         by_speed = driven.when(road, driven.at(road, entry) + links.length)
         ahead = curves(stacked(records, "entered") + records[0].on_road, 0.0).at(road, entry)

@@ -3,6 +3,7 @@
 from macro.compiled.jit import inlined
 from macro.roads.rows import EXIT
 from mesa_traffic.micro.incidents import metered
+from mesa_traffic.micro.loops import read_leaving
 from mesa_traffic.micro.rows import Fleet, FleetLink, FleetStreets, Step
 from mesa_traffic.micro.rule import choose_leg
 from mesa_traffic.micro.slots import join, wake
@@ -34,6 +35,7 @@ def call_node(fleet: Fleet, number: int) -> None:
 @inlined
 def vacate(fleet: Fleet, link: FleetLink, time: float) -> None:
     """Take the front vehicle off a link at `time`."""
+    read_leaving(fleet, link, time)
     fleet.vehicles[fleet.labels[link.head]].distance += link.length
     link.head += 1
     link.left += 1
@@ -46,6 +48,7 @@ def leave(fleet: Fleet, link: FleetLink, time: float) -> int:
     vehicle = fleet.vehicles[fleet.labels[link.head]]
     vacate(fleet, link, time)
     before = vehicle.leg
+    fleet.turns[fleet.legs[before].turn].left += 1
     vehicle.hop += 1
     vehicle.leg = choose_leg(fleet.legs, fleet.legs[before].next, vehicle.key, vehicle.hop)
     _count_turns(fleet, fleet.streets, before, vehicle.leg, time)

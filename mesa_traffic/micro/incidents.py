@@ -5,6 +5,7 @@ import math
 from macro.compiled.jit import inlined
 from macro.roads.bottlenecks import acts_during, after_headway
 from mesa_traffic.micro.drivers import extra_headway
+from mesa_traffic.micro.loops import read_wait
 from mesa_traffic.micro.rows import Fleet, FleetLink, Step
 
 
@@ -43,6 +44,8 @@ def metered(
         headway = link.headway + extra_headway(fleet, fleet.drivers, link, label)
         last = max(point.release, passage - (link.followed - 1) * headway)
         point.release = after_headway(point, fleet.schedule, last, headway)
+        point.since, point.headway = last, headway
+        read_wait(fleet, link, label, (old, point.position, step.start, passage), speed)
         new = min(new, point.position + speed * (end - passage))
         old = new - speed * step.dt
     return old, new

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from macro.compiled.arrays import Flags, Floats, Numbers
 from macro.compiled.tables import Row, Table
 from macro.junctions.programme import Programme
+from macro.measure.loops import NO_LOOPS, NO_READINGS, Loop
 from macro.roads.clock import Clock
 from macro.roads.laws import Law
 from macro.roads.rows import Bottleneck, Leg, Link, Node, Turn
@@ -28,6 +29,7 @@ class FleetClock(Clock):
     pending: int  # the entries of `Fleet.pending` in use
     free: int  # the first slot that belongs to no link
     reserve: int  # the spare slots that a step may need, however few vehicles there are
+    revision: int  # counts the changes to the links' limits and bottlenecks
 
 
 class FleetLink(Link):
@@ -40,6 +42,8 @@ class FleetLink(Link):
     sight: float  # a larger gap does not change its speed
     pace: float  # the speed that turns a gap into a time, or 1 where gaps compare as lengths
     headway: float  # between two agents at capacity; with classes, of the quickest
+    first_loop: int
+    end_loop: int
     # Its stretch of the pool: base ≤ head ≤ tail ≤ end.
     base: int
     head: int
@@ -80,6 +84,7 @@ class FleetTurn(Turn):
     tag: float  # the finish tag of its last vehicle, in weighted fair queueing
     passed: int  # the link's `left` after that vehicle
     opens: float  # the soonest that its light lets the next vehicle go
+    left: int  # the vehicles that have taken it
 
 
 class FleetNode(Node):
@@ -92,6 +97,9 @@ class FleetBottleneck(Bottleneck):
     """A bottleneck."""
 
     release: float  # when the headway behind the last vehicle is over
+    # That headway and its start, from which a new schedule gives a new release.
+    headway: float
+    since: float
 
 
 class Trip(Row):
@@ -198,6 +206,8 @@ class Fleet(NamedTuple):
     streets: FleetStreets | None
     maxflux: Preferences | None
     drivers: Drivers | None
+    loops: Table[Loop] = NO_LOOPS  # by link
+    readings: Floats = NO_READINGS
 
 
 class Step(NamedTuple):

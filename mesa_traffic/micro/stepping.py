@@ -12,6 +12,7 @@ from mesa_traffic.micro.crossing import call_node, is_over_line
 from mesa_traffic.micro.drivers import hesitate, take_stock
 from mesa_traffic.micro.following import follow
 from mesa_traffic.micro.incidents import hold_at_bottlenecks
+from mesa_traffic.micro.loops import read_loops
 from mesa_traffic.micro.maxflux import prefer_most_flow
 from mesa_traffic.micro.multipath import cross_freely
 from mesa_traffic.micro.rows import (
@@ -128,4 +129,5 @@ def finish_step(fleet: Fleet) -> None:
         else:
             raise NotImplementedError("the vehicles have no function for a junction rule")
     note_queues(fleet, fleet.streets, step)
+    read_loops(fleet, step)
     hesitate(fleet, fleet.drivers, step)

@@ -21,12 +21,13 @@ NESTED = {
 _PLAIN = (
     "name description duration law junction jam_spacing seed scale demand_factor record_every "
     "trajectories threads micro macro roads demand signals incidents junctions no_through nodes "
-    "crs provenance arrivals movements drivers classes micro_roads actions rerouting"
+    "crs provenance arrivals movements drivers classes micro_roads actions rerouting "
+    "detectors meters"
 )
 _ON_EVERY_ROAD = ("density", "capacity")
 SETTINGS = (*_PLAIN.split(), *NESTED, "platoon", *_ON_EVERY_ROAD)
 # Entries of these lists are named by a key. Those of other lists are counted from 0.
-_NAMED_BY = {"roads": "id", "classes": "id", "signals": "node"}
+_NAMED_BY = {"roads": "id", "classes": "id", "signals": "node", "detectors": "id", "meters": "road"}
 
 
 def override(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from macro.roads.traffic import (
     check_signals,
 )
 from mesa_traffic.scenario.actions import Action, check_action
+from mesa_traffic.scenario.detectors import Detector, Meter, check_detectors
 from mesa_traffic.scenario.district import Choice, District, check_micro_roads
 from mesa_traffic.scenario.messages import explain
 from mesa_traffic.scenario.overrides import override
@@ -78,6 +79,8 @@ class Scenario(Part):
     movements: tuple[Movement, ...] = ()
     signals: tuple[Signal, ...] = ()
     incidents: tuple[Incident, ...] = ()
+    detectors: tuple[Detector, ...] = ()
+    meters: tuple[Meter, ...] = ()
     actions: tuple[Action, ...] = ()
     junctions: Annotated[dict[Id, Rule], Frozen] = FrozenDict()  # the rule, node by node
     no_through: tuple[Id, ...] = ()  # nodes at which routes may only begin or end
@@ -171,6 +174,7 @@ class Scenario(Part):
         check_demand(self.network, self.demand)
         for number, action in enumerate(self.actions, start=1):
             check_action(self.network, self.signals, action, f"actions entry {number}")
+        check_detectors(self.network, self.detectors, self.meters)
         check_micro_roads(self.network, self.micro_roads)
         return self
 
@@ -198,6 +202,8 @@ KEYS = {
     "signals": keys(Signal),
     "phases": keys(Phase),
     "incidents": keys(Incident),
+    "detectors": keys(Detector),
+    "meters": keys(Meter),
     "actions": keys(Action),
     "provenance": keys(Provenance),
 }

@@ -5,6 +5,7 @@ import math
 import os
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from numbers import Real
 from pathlib import Path
 from typing import Any, Protocol, Self, TypeAlias
@@ -26,6 +27,7 @@ from mesa_traffic.simulation.control.actuator import AnySolver
 from mesa_traffic.simulation.control.loop import ROUNDING, Controls
 from mesa_traffic.simulation.control.steering import Steering
 from mesa_traffic.simulation.hybrid.solver import Hybrid
+from mesa_traffic.simulation.observation import Observation, observe
 from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.simulation.state_file import (
     Arrays,
@@ -82,6 +84,8 @@ class Simulation(Steering):
         self._logged = plan.scenario  # with as much of the log as has been asked for
         for action in plan.scenario.actions:
             self._expect(action)
+        for watch, meter in product(self.watches.values(), plan.scenario.meters):
+            watch.allow_for(meter.min_flow / 3600 * plan.network.jam_spacing)
         self._record(0.0)
 
     def advance(self, time: float | None = None) -> None:
@@ -107,6 +111,10 @@ class Simulation(Steering):
         """Run up to the next output time, and record."""
         if self.running:
             self._step()
+
+    def observe(self, scale: str | None = None) -> Observation:
+        """The roads, signals and detectors now. Where both scales run, by default the vehicles'."""
+        return observe(self.plan, self.solvers, self.controls, self._time, scale)
 
     def fork(self) -> Self:
         """A copy that goes on by itself. Agents that drive the vehicles are copied with it."""
@@ -276,6 +284,9 @@ class Simulation(Steering):
     def _expect(self, action: Action) -> None:
         for watch in self.watches.values():
             watch.expect(action.time, action.demand.stop if action.demand else -1.0)
+            if action.capacity_factor and action.road:
+                link = self.plan.network.links[self.plan.network.index[action.road]]
+                watch.allow_for(action.capacity_factor * link.capacity)
 
     def _reach(self, time: float) -> None:
         """Take every solver to exactly this time, and record."""
