@@ -21,6 +21,13 @@ def no_draws() -> Draws:
     return np.zeros((0, 0), np.int16)
 
 
+def of_some(draws: Draws, labels: Ints) -> Draws:
+    """The rows of these vehicles."""
+    rows = np.zeros((len(labels), draws.shape[1]), np.int16)
+    rows[labels < len(draws)] = draws[labels[labels < len(draws)]]
+    return rows
+
+
 @inlined
 def leg_after(legs: Table[Leg], leg: int, key: int, hop: int, draws: Draws, label: int) -> int:
     """A vehicle's `hop`-th leg, as it was drawn or as it would be now."""

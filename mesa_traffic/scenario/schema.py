@@ -44,6 +44,7 @@ from mesa_traffic.scenario.parts import (
 )
 from mesa_traffic.scenario.rerouting import Rerouting
 from mesa_traffic.scenario.toml_text import toml_text
+from mesa_traffic.scenario.turn_shares import with_later_turns
 from mesa_traffic.scenario.units import AnyCase, FrozenDict, Id, Number, Positive
 
 FORMAT = 1
@@ -116,7 +117,7 @@ class Scenario(Part):
         """The roads as the solvers see them."""
         values = attrgetter(*(field.name for field in fields(solver_network.Road)))
         roads = [solver_network.Road(*values(road)) for road in self.roads]
-        drivers = self.drivers
+        roads, drivers = with_later_turns(roads, self.actions), self.drivers
         if drivers.reaction_time or drivers.dawdling or drivers.speed_factor != 1:
             roads = [self._as_driven(road) for road in roads]
         return Network(

@@ -193,7 +193,7 @@ def draft_from(survey: Survey, motorway: Motorway) -> Draft:
     if hesitation := round(motorway.hesitation.item(), 3):
         relaxation = round(motorway.relaxation.item(), 1)
         draft.settings["drivers"] = {"hesitation": hesitation, "relaxation": relaxation}
-    draft.begin = stations.clock
+    draft.begin = stations.clock or 0.0
     draft.counts |= {"stations": len(stations.ids), "faulty_stations": len(stations.faulty)}
     return draft
 

@@ -12,7 +12,7 @@ from macro.density.solver import Solver
 from macro.density.street_state import street_tables
 from macro.errors import InputError
 from macro.roads.rows import EXIT
-from mesa_traffic.micro.draws import noted
+from mesa_traffic.micro.draws import no_draws, noted
 from mesa_traffic.scenario.actions import Action
 from mesa_traffic.simulation.control.actuator import Actuator, AnySolver
 from mesa_traffic.simulation.control.halves import halves, note_change, plain
@@ -47,7 +47,9 @@ class TurnControl(Actuator):
         road, vehicles = self.plan.network.index[action.road or ""], halves(self.solver).vehicles
         self._turns[road] = action.turns or {}
         if vehicles and self._noted_at != action.time:
-            vehicles.draws = noted(vehicles.draws, vehicles.fleet, vehicles.roster.first_leg)
+            vehicles.draws = noted(
+                getattr(vehicles, "draws", no_draws()), vehicles.fleet, vehicles.roster.first_leg
+            )
             self._noted_at = action.time
         self._write([road])
 
