@@ -79,23 +79,23 @@ def read_scenario(file: File) -> tuple[dict[str, Any], list[str]]:
 
 
 def resolve_times(data: dict[str, Any], trust_floats: bool = False) -> list[str]:
-    """Turn each `start` and `end` in the lists of `data` into seconds, and return any doubts.
+    """Turn the times in the lists of `data` into seconds, and return any doubts.
 
     With `trust_floats`, a number such as 7.25 is taken for seconds without a word.
     """
     cells = {
-        (name, number): (entry.get("start"), entry.get("end"))
+        (name, number): (entry.get(_beginning(name)), entry.get("end"))
         for name, entries in data.items()
         if isinstance(entries, list)
         for number, entry in enumerate(entries)
-        if isinstance(entry, dict) and ("start" in entry or "end" in entry)
+        if isinstance(entry, dict) and (_beginning(name) in entry or "end" in entry)
     }
     texts = Times(((_text(a), _text(b)) for a, b in cells.values()), quoted=True)
     numbers = Times((_digits(a, trust_floats), _digits(b, trust_floats)) for a, b in cells.values())
     changed: dict[str, list[Any]] = {}
     for (name, number), pair in cells.items():
         period, on_clock = {}, 0
-        for key, value in zip(("start", "end"), pair, strict=True):
+        for key, value in zip((_beginning(name), "end"), pair, strict=True):
             if text := _text(value):
                 place = f"{name} entry {number + 1}, {key}"
                 period[key] = _seconds(texts, text, place)
@@ -104,13 +104,17 @@ def resolve_times(data: dict[str, Any], trust_floats: bool = False) -> list[str]
                 period[key] = seconds
                 on_clock += 1
         if on_clock == 2:
-            period["end"] = past_midnight(period["start"], period["end"])
+            period["end"] = past_midnight(period[_beginning(name)], period["end"])
         if period:
             if name not in changed:
                 changed[name] = list(data[name])
             changed[name][number] = data[name][number] | period
     data |= changed
     return [times.note for times in (texts, numbers) if times.note]
+
+
+def _beginning(name: str) -> str:
+    return "time" if name == "actions" else "start"
 
 
 def _seconds(times: Times, text: str, place: str) -> float:

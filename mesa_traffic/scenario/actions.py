@@ -1,7 +1,7 @@
 """What is done to a run at a given time: by a scenario file, or by a call that is then logged."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
 
@@ -40,6 +40,13 @@ class Action(Part):
     def change(self) -> str:
         """The key of what it changes."""
         return next(key for key in SUBJECTS if getattr(self, key) is not None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _demand_starts_at_once(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping) and isinstance(demand := keys.get("demand"), Mapping):
+            return {**keys, "demand": {"start": keys.get("time", 0), **demand}}
+        return keys
 
     @model_validator(mode="after")
     def _one_change(self) -> Self:

@@ -47,7 +47,7 @@ def _block(table: Mapping[str, Any]) -> list[str]:
 
 def _pair(key: str, value: Any) -> str:
     line = f"{_key(key)} = {_WRITERS[type(value)](value)}"
-    if len(line) > _WIDTH and isinstance(value, list) and isinstance(value[0], dict | str):
+    if len(line) > _WIDTH and isinstance(value, list) and value and type(value[0]) in (dict, str):
         items = (f"    {_WRITERS[type(item)](item)},\n" for item in value)
         return f"{_key(key)} = [\n{''.join(items)}]"
     return line

@@ -8,7 +8,7 @@ from tests.commands import assert_refused, command
 
 
 def test_settings_reach_the_scenario():
-    shown = command("info incident --json --set roads.*.length=5000 --set cell-length=125")
+    shown = command("info ring --json --set roads.*.length=5000 --set cell-length=125")
     facts = json.loads(shown.stdout)
     assert facts["total_length"] == 5000 * facts["roads"]
     assert facts["settings"]["cell_length"] == 125

@@ -45,8 +45,7 @@ class Steering(ABC):
 
     def add_demand(self, demand: Mapping[str, Any]) -> None:
         """Add trips, with the keys of a `[[demand]]` table. By default they start now."""
-        table = {"start": self.time, **demand} if isinstance(demand, Mapping) else demand
-        self._call("add_demand", demand=table)
+        self._call("add_demand", demand=demand)
 
     def _call(self, call: str, **keys: Any) -> None:
         try:
