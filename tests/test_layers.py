@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 # A part may import only from those before it. A package's own top files gather its public names.
 ORDER = {
-    "macro": "errors compiled roads measure junctions density exact network __init__",
+    "macro": "errors compiled roads measure junctions density packets exact network __init__",
     "mesa_traffic": "scenario readers micro simulation agents analysis operators plots results "
     "studies dashboard cli __init__ __main__",
 }

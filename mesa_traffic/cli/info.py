@@ -23,7 +23,7 @@ _COUNTS = {
 
 @click.command("info", short_help="Say what was read, what was assumed and what is wrong.")
 @click.argument("source")
-@scenario_options(without=("engine", "threads", "trajectories"))
+@scenario_options(without=("engine", "scheme", "threads", "trajectories"))
 @json_option
 def command(source: str, as_json: bool, **settings: Any) -> None:
     """Say what was read from SOURCE, what was assumed or ignored, and what is wrong.

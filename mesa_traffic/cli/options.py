@@ -40,6 +40,7 @@ _SCENARIO: dict[str, tuple[dict[str, Any], str]] = {
     "dt": (_number("SECONDS"), "Time step of the vehicles."),
     "cell_length": (_number("METRES"), "Cells of the densities, and bins of the vehicles."),
     "macro_dt": (_number("SECONDS"), "Time step of the densities."),
+    "scheme": (_choice("literal", "packets"), "Of the densities. Packets are for cities."),
     "junction": (_choice("multipath", "capacity", "maxflux"), "How junctions share their flow."),
     "law": (_choice("greenshields", "triangular"), "How speed falls with density."),
     "seed": (_number("N", int), "Seed of the random turns and trips."),

@@ -17,6 +17,7 @@ NESTED = {
     "engine": "micro.engine",
     "cell_length": "macro.cell_length",
     "macro_dt": "macro.dt",
+    "scheme": "macro.scheme",
 }
 _PLAIN = (
     "name description duration law junction jam_spacing seed scale demand_factor record_every "

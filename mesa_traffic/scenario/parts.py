@@ -165,6 +165,7 @@ class Macro(Part):
 
     cell_length: Positive | None = None
     dt: Positive | None = None
+    scheme: Annotated[Literal["literal", "packets"], AnyCase] | None = None
 
 
 class Provenance(Part):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from macro.density.solver import Solver
 from macro.measure.record import Record, Totals
+from macro.packets.solver import PacketSolver
 from mesa_traffic.micro.scheduler import Scheduler, Traffic
 from mesa_traffic.simulation.hybrid.solver import Hybrid
 from mesa_traffic.simulation.plan import Plan
@@ -41,6 +42,8 @@ def pack_solver(solver: Solver | Scheduler | Hybrid, name: str) -> Arrays:
         arrays |= pack_solver(solver.vehicles, f"{name}.micro")
         own = solver.cuts, solver.vehicles.roster, solver.time
         return arrays | dict(_columns(own, f"{name}.own"))
+    if isinstance(solver, PacketSolver):
+        arrays |= dict(_columns(solver.packets, f"{name}.packets"))
     if isinstance(solver, Solver):
         return arrays | {
             f"{name}.time": np.array(solver.time),
@@ -72,6 +75,8 @@ def unpack_solver(solver: Solver | Scheduler | Hybrid, name: str, arrays: Arrays
         own = solver.cuts, vehicles.roster, solver.time
         solver.cuts, vehicles.roster, solver.time = _rebuilt(own, f"{name}.own", saved)
         return
+    if isinstance(solver, PacketSolver):
+        solver.packets = _rebuilt(solver.packets, f"{name}.packets", saved)
     if isinstance(solver, Solver):
         solver.state = _rebuilt(solver.state, name, saved)
         solver.time = float(arrays[f"{name}.time"])

@@ -13,10 +13,10 @@ from typing import Any, Protocol, Self, TypeAlias
 import numpy as np
 
 from macro.compiled.threads import Threads
-from macro.density.solver import Solver
 from macro.errors import InputError
 from macro.measure.record import Record, Totals, relative_l1
 from macro.measure.standstill import Gridlock, Watch
+from macro.packets.solver import PacketSolver
 from macro.roads.rules import OWN
 from mesa_traffic.micro.scheduler import Agents, Scheduler, Traffic
 from mesa_traffic.readers.loading import load, load_upload
@@ -29,6 +29,7 @@ from mesa_traffic.simulation.control.steering import Steering
 from mesa_traffic.simulation.hybrid.solver import Hybrid
 from mesa_traffic.simulation.observation import Observation, observe
 from mesa_traffic.simulation.plan import Plan
+from mesa_traffic.simulation.scheme import density_solver, repeated
 from mesa_traffic.simulation.state_file import (
     Arrays,
     find_state,
@@ -67,12 +68,7 @@ class Simulation(Steering):
         # The vehicles come last, so a user's `Vehicle` class always runs on the caller's thread.
         self.solvers: dict[str, AnySolver] = {}
         if "macro" in plan.scales:
-            self.solvers["macro"] = Solver(
-                plan.layout,
-                cell_length=plan.grid.cell_length,
-                dt=plan.macro_dt,
-                threads=self._threads,
-            )
+            self.solvers["macro"] = density_solver(plan, self._threads)
         if "micro" in plan.scales:
             self.solvers["micro"] = Scheduler(
                 plan.layout, plan.grid, plan.vehicle_length, plan.dt, self.rng, self._threads
@@ -215,6 +211,11 @@ class Simulation(Steering):
         return "agents" if self._agents and self._agents.drive else "fast"
 
     @property
+    def scheme(self) -> str:
+        """The scheme that really solves the densities: "literal" or "packets"."""
+        return "packets" if isinstance(self.solvers.get("macro"), PacketSolver) else "literal"
+
+    @property
     def relative_l1(self) -> float:
         """Σ|Ψ − ω| / Σω at the last output time. NaN if only one scale runs."""
         if len(self.records) < 2:
@@ -229,8 +230,9 @@ class Simulation(Steering):
 
     def row(self) -> dict[str, Any]:
         """The settings and the last record's totals, as a row of `batch_run` or of a sweep."""
-        row = self.plan.settings() | {"engine": self.engine, "time": self._last_output}
-        row |= {"finished": not self.running, "relative_l1": self.relative_l1}
+        row = self.plan.settings() | {"engine": self.engine, "scheme": self.scheme}
+        row |= {"time": self._last_output, "finished": not self.running}
+        row |= {"relative_l1": self.relative_l1}
         for scale, records in self.records.items():
             row |= {f"{scale}_{name}": getattr(records[-1].totals, name) for name in Totals._fields}
         return row
@@ -266,12 +268,18 @@ class Simulation(Steering):
         check_action(self.plan.network, self.plan.scenario.signals, action, call)
         if self._goal > self._time:
             raise InputError(f"{call}: the run was interrupted. Advance to {self._goal:g} s first.")
-        for controls in self.controls.values():
+        literal = None
+        if isinstance(solver := self.solvers.get("macro"), PacketSolver):  # It takes no actions.
+            literal = repeated(self.plan, self._threads, self.records["macro"], solver.time)
+        for controls in (self.controls | ({"macro": literal.controls} if literal else {})).values():
             controls.catch_up(action.time)
             try:
                 controls.check(action)
             except InputError as error:
                 raise InputError(f"{call}: {error}") from None
+        if literal:
+            self.solvers["macro"], self.controls["macro"] = literal.solver, literal.controls
+            self.records["macro"][:], self.watches["macro"] = literal.records, literal.watch
         for controls in self.controls.values():
             controls.apply(action)
         self._log.append(action)

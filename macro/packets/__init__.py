@@ -1,0 +1,1 @@
+"""The density solver for large networks: totals on cells, and the mix of paths in packets."""
