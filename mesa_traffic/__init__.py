@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mesa_traffic.scenario.schema import Scenario
     from mesa_traffic.simulation.simulation import Simulation
     from mesa_traffic.studies.assign import assign
+    from mesa_traffic.studies.calibrate import calibrate
     from mesa_traffic.studies.converge import converge
     from mesa_traffic.studies.retime import retime
     from mesa_traffic.studies.run import run
@@ -27,6 +28,7 @@ __all__ = [
     "TrafficModel",
     "Vehicle",
     "assign",
+    "calibrate",
     "compare",
     "converge",
     "load",
@@ -47,6 +49,7 @@ _HOMES = {
     "Vehicle": "mesa_traffic.agents.vehicle",
     "compare": "mesa_traffic.results.comparison",
     "assign": "mesa_traffic.studies.assign",
+    "calibrate": "mesa_traffic.studies.calibrate",
     "retime": "mesa_traffic.studies.retime",
     "sweep": "mesa_traffic.studies.sweep",
     "converge": "mesa_traffic.studies.converge",

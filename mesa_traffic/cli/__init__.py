@@ -23,6 +23,7 @@ COMMANDS = (
     "dashboard",
     "sweep",
     "assign",
+    "calibrate",
     "retime",
     "compare",
 )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mesa_traffic.cli.console import note, print_json, progress_bar, say, warn
+from mesa_traffic.cli.fit import observed_option
 from mesa_traffic.cli.options import (
     default_folder,
     json_option,
@@ -17,6 +18,7 @@ from mesa_traffic.cli.options import (
 from mesa_traffic.cli.summary import report
 
 if TYPE_CHECKING:
+    from mesa_traffic.readers.observed.measured import Observed
     from mesa_traffic.results.result import Result
     from mesa_traffic.scenario.schema import Scenario
     from mesa_traffic.simulation.simulation import Simulation
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 @click.command("run", short_help="Simulate, compare the scales and write the results.")
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
 @scenario_options()
+@observed_option
 @out_option()
 @click.option("--parquet", is_flag=True, help="Write the tables as Parquet instead of CSV.")
 @click.option("--geojson", is_flag=True, help="Also write the roads with their totals for GIS.")
@@ -32,6 +35,8 @@ if TYPE_CHECKING:
 @json_option
 def command(
     sources: tuple[str, ...],
+    observed: str | None,
+    window: str | None,
     out: Path | None,
     parquet: bool,
     geojson: bool,
@@ -43,36 +48,42 @@ def command(
 
     SOURCE is a built-in name (merge, diverge, two-by-two, riemann, ring, grid, ...), a scenario
     file, or a network file or folder. A flag overrides the scenario. Several sources run in turn,
-    each into a folder of its own.
+    each into a folder of its own. With --observed, each is also scored against measurements.
 
     Ctrl-C saves the state beside the partial results. Give that file or its folder to resume.
     """
     from mesa_traffic.analysis.folder import saved_files
-    from mesa_traffic.analysis.storage import check_target, file_names
-    from mesa_traffic.plots.overview import PLOTS
+    from mesa_traffic.analysis.storage import check_target
     from mesa_traffic.readers.loading import load
+    from mesa_traffic.readers.observed.reading import read_observed, source_window
+    from mesa_traffic.readers.values import Units
+    from mesa_traffic.results.files import result_files
     from mesa_traffic.simulation.simulation import Simulation
     from mesa_traffic.simulation.state_file import STATE, find_state
     from mesa_traffic.studies.interrupts import Patience
 
     states = [find_state(source) for source in sources]
     runs = [
-        Simulation.load(state, **settings) if state else load(source, **settings)
+        Simulation.load(state, **settings)
+        if state
+        else load(source, **settings, **source_window(source, observed, window))
         for source, state in zip(sources, states, strict=True)
     ]
     scenarios = [run.scenario if isinstance(run, Simulation) else run for run in runs]
+    units = Units.take(dict(settings))
+    measured = [read_observed(observed, s, window, units) if observed else None for s in scenarios]
     folders = _folders([scenario.name for scenario in scenarios], out)
     for number, state in enumerate(states):
         if state and not out and state.name in saved_files(state.parent):
             folders[number] = state.parent  # The finished run takes the place of the partial one.
     for scenario, folder in zip(scenarios, folders, strict=True):
-        names = [*file_names(scenario, parquet, geojson), *([] if no_plots else PLOTS)]
+        names = result_files(scenario, bool(observed), not no_plots, parquet, geojson)
         check_target(folder, scenario, names)
 
     summaries: list[dict[str, Any]] = []
     try:
         for scenario, state, wanted in zip(scenarios, states, folders, strict=True):
-            result, stopped = _simulate(runs.pop(0), scenario.name)
+            result, stopped = _simulate(runs.pop(0), scenario.name, measured.pop(0))
             with Patience():
                 folder = _partial_folder(wanted, state) if stopped else wanted
                 warn(result.summary["warnings"])
@@ -83,6 +94,8 @@ def command(
                 if stopped:
                     flags = {"--parquet": parquet, "--geojson": geojson, "--no-plots": no_plots}
                     words = [str(folder / STATE), "--out", str(wanted), *filter(flags.get, flags)]
+                    if observed:
+                        words += ["--observed", observed, *(["--window", window] if window else [])]
                     note(f"To resume: mesa-traffic run {shlex.join(words)}")
             if stopped:
                 raise KeyboardInterrupt
@@ -115,13 +128,19 @@ def _partial_folder(folder: Path, resumed: Path | None) -> Path:
     return folder / "partial" if saved or (place / STATE).exists() else folder
 
 
-def _simulate(source: "Scenario | Simulation", name: str) -> tuple["Result", "Simulation | None"]:
+def _simulate(
+    source: "Scenario | Simulation", name: str, observed: "Observed | None"
+) -> tuple["Result", "Simulation | None"]:
     """The result and, if Ctrl-C cut it short, the simulation."""
     from mesa_traffic.studies.run import Interrupted, run
 
     with progress_bar(name) as update:
         try:
-            result = run(source, progress=lambda at: update(at.fraction, f"at {at.time:,.0f} s"))
+            result = run(
+                source,
+                observed=observed,
+                progress=lambda at: update(at.fraction, f"at {at.time:,.0f} s"),
+            )
         except Interrupted as stop:
             return stop.result, stop.simulation
     return result, None
@@ -136,12 +155,11 @@ def _save(
     draw: bool,
 ) -> list[str]:
     """Write the tables with the plots, or with the state of a stopped run. Name the plots."""
-    from mesa_traffic.analysis import storage
     from mesa_traffic.analysis.folder import writing
-    from mesa_traffic.plots.overview import save_plots
+    from mesa_traffic.results.files import save_result_plots
 
     with writing(folder, "run") as stage:
-        storage.write(result, stage, parquet, geojson)
+        result.write(stage, parquet, geojson)
         if stopped:
             stopped.save(stage)
-        return save_plots(result, stage, warn) if draw and not stopped else []
+        return save_result_plots(result, stage, warn) if draw and not stopped else []

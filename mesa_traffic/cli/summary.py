@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mesa_traffic.cli.console import printable, shortened, table, width, wrapped
+from mesa_traffic.cli.fit import fit_report
 
 _ENDINGS = {
     "duration": "",
@@ -42,6 +43,7 @@ def report(summary: dict[str, Any], folder: Path, plots: Sequence[str]) -> str:
         _agreement(summary),
         _bottlenecks(summary["bottlenecks"]),
         _movements(summary.get("worst_movements", [])),
+        fit_report(summary),
         "\n".join(f"{kind + ':':9}{printable(path)}" for kind, path in files),
     )
     return "\n\n".join(filter(None, parts))

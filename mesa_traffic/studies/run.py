@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 
 from macro.density.solver import Solver
 from mesa_traffic.agents.start import start
+from mesa_traffic.analysis.passages import Passages
 from mesa_traffic.micro.scheduler import Scheduler
+from mesa_traffic.readers.observed.reading import read_observed, source_window
+from mesa_traffic.readers.values import Units
 from mesa_traffic.results.result import Result
 from mesa_traffic.simulation.hybrid.solver import Hybrid
 from mesa_traffic.simulation.simulation import Simulation
@@ -29,9 +32,9 @@ class Progress(NamedTuple):
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run. `result` holds what had been simulated, and `simulation` can go on."""
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulation, passages: Passages | None = None) -> None:
         super().__init__()
-        self.result, self.simulation = Result(simulation), simulation
+        self.result, self.simulation = Result.scored(simulation, passages), simulation
 
 
 def run(
@@ -39,6 +42,8 @@ def run(
     *,
     vehicle_class: Callable[[Any], Any] | None = None,
     progress: Callable[[Progress], object] | None = None,
+    observed: Any = None,
+    window: Any = None,
     **settings: Any,
 ) -> Result:
     """Simulate a source to its end. `source` and `settings` are as for `load`.
@@ -46,8 +51,16 @@ def run(
     The source may also be a `Simulation` or a saved state, which is then finished. `progress` is
     called at the start and after each interval, with `time` and `fraction` in a named tuple. The
     KeyboardInterrupt of Ctrl-C carries the partial `.result` and the `.simulation`.
+
+    `observed` is a file or a DataFrame of measurements, against which the run is scored in
+    `.fit` and `.summary["fit"]`. A `window` such as "14:00-20:00" picks some of them.
     """
+    settings |= source_window(source, observed, window)
     simulation, step = start(source, vehicle_class, **settings)
+    passages = None
+    if observed is not None:
+        measured = read_observed(observed, simulation.scenario, window, Units.take(settings))
+        passages = Passages(simulation, measured)
     stretch = _stretch(simulation)
     with Patience(waits=stretch < math.inf) as patience:
         try:
@@ -56,15 +69,21 @@ def run(
                     progress(Progress(simulation.time, _fraction(simulation)))
                 patience.check()
                 if not simulation.running:
-                    return Result(simulation)
-                while simulation.time + 1.5 * stretch < simulation.next_output:
+                    return Result.scored(simulation, passages)
+                stop = passages.next_stop(simulation.time) if passages else math.inf
+                while simulation.time + 1.5 * stretch < min(stop, simulation.next_output):
                     simulation.advance(simulation.time + stretch)
                     patience.check()
                 began = perf_counter()
-                step()
+                if stop < simulation.next_output:
+                    simulation.advance(stop)
+                else:
+                    step()
+                if passages:
+                    passages.read(simulation)
                 patience.waits = stretch < math.inf or perf_counter() - began < GRACE
         except KeyboardInterrupt:
-            raise Interrupted(simulation) from None
+            raise Interrupted(simulation, passages) from None
 
 
 def _stretch(simulation: Simulation) -> float:

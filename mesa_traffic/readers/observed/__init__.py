@@ -1,0 +1,1 @@
+"""Measured counts and speeds, against which a run is scored."""

@@ -1,0 +1,1 @@
+"""Demand from counts: the matrix nearest to the given one whose run meets them."""
