@@ -20,6 +20,7 @@ from mesa_traffic.micro.trips import COLUMNS, trips
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.hybrid.solver import Hybrid
 from mesa_traffic.simulation.plan import Plan
+from mesa_traffic.simulation.scheme import scheme_notes
 from mesa_traffic.simulation.simulation import Simulated, Simulation, simulation_of
 
 
@@ -35,6 +36,7 @@ class Recorded:
             )
         self._engine, simulation = simulation.engine, simulation.recorded_now()
         self.scenario: Scenario = simulation.scenario
+        self._scheme = simulation.scheme
         self.plan, self.grid = simulation.plan, simulation.plan.grid
         # An interrupt may have come between the two scales, or within a step of one.
         count = simulation.intervals + 1
@@ -54,6 +56,8 @@ class Recorded:
         """The settings, each scale's totals, their agreement and the warnings."""
         summary = summarise(self.plan, self.records, self.gridlocks, self._settled, self._finished)
         summary["settings"]["engine"] = self._engine
+        summary["settings"]["scheme"] = self._scheme
+        summary["warnings"] += scheme_notes(self.plan, self.scenario)
         summary["worst_movements"] = worst_movements(self.junctions) if self._surveys else []
         return summary
 

@@ -30,7 +30,7 @@ class Meter(Part):
     detector: Id | None = None  # default: the busier side of the merge that the ramp leads to
     occupancy: Annotated[Number, Field(gt=0, lt=1)] | None = None  # default: the critical one
     gain: NotNegative = 70.0  # veh/h for each percentage point of occupancy
-    period: Annotated[Number, Field(ge=1)] = 60.0
+    period: Annotated[Number, Field(ge=1)] = 30.0
     min_flow: Positive = 200.0  # veh/h
     max_queue: Positive | None = None  # vehicles on the ramp, beyond which it lets more go
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mesa_traffic as mt
+from tests.networks import road
 from tests.small import AWKWARD, awkward, bottleneck, corridor
 from tests.streets.junctions import signal, star, turn
 
@@ -17,8 +18,8 @@ SCALES = {
 WAVE = 20 * 0.1875 / (1 - 0.1875)  # of the corridor, in m/s
 
 
-def loops(road, *positions, period=120):
-    return [{"id": f"{road} {x}", "road": road, "position": x, "period": period} for x in positions]
+def loops(name, *positions, period=120):
+    return [{"id": f"{name} {x}", "road": name, "position": x, "period": period} for x in positions]
 
 
 def during(result, start, end):
@@ -102,6 +103,40 @@ def test_a_loop_covers_all_the_lanes_of_a_street():
     means = rows.groupby(["position", "scale"])["speed"].mean()
     assert means[0].to_numpy() == pytest.approx(12, rel=0.01)
     assert (means[300] < 4).all()
+
+
+@pytest.mark.parametrize("junction", ["multipath", "capacity"])
+def test_roads_that_are_crossed_within_a_step_read_right(junction):
+    lengths = {"a": 500, "tiny": 0.5, "short": 12, "b": 500}
+    roads = [road(name, k, k + 1, lengths[name], 20) for k, name in enumerate(lengths)]
+    result = mt.run(
+        corridor(roads=roads, demand=[{"path": list(lengths), "flow": 900, "end": 600}]),
+        junction=junction,
+        detectors=loops("tiny", 0, 0.5) + loops("short", 5),
+    )
+    rows = during(result, 120, 600)
+    assert rows["count"].to_numpy() == pytest.approx(30)
+    assert rows["speed"].to_numpy() == pytest.approx(20, rel=1e-3)
+    assert rows["occupancy"].to_numpy() == pytest.approx(0.25 / 20 * 7.5, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["roundabout", "crossroads"])
+def test_every_vehicle_of_a_street_is_counted_once(name):
+    scenario = mt.load(name, duration=600, record_every=600, **{"demand.*.end": 200})
+    places = [(each.id, 0, each.length / 2, each.length) for each in scenario.roads]
+    result = mt.run(
+        scenario, detectors=[loop for own in places for loop in loops(*own, period=600)]
+    )
+    left = result.roads["left"].to_numpy()
+    assert left.sum() > 100
+    assert result.detectors["count"].to_numpy() == pytest.approx(left.repeat(3), abs=1e-3)
+
+
+def test_threads_read_the_same(monkeypatch):
+    monkeypatch.setattr("macro.compiled.threads.WORTHWHILE", 0)
+    scenario = bottleneck(duration=300, scale="macro", detectors=loops("a", 990) + loops("b", 0))
+    one, two = (mt.run(scenario, threads=threads).detectors for threads in (1, 2))
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
 
 
 def test_longer_vehicles_cover_a_loop_for_longer():

@@ -18,7 +18,8 @@ def set_drivers(fleet: Mapping[VehicleType, float], draft: Draft) -> None:
     limit = top / draft.settings["drivers"].get("speed_factor", 1)
     # A scenario file may have set a speed as text, and then means it.
     roads = [road for road in draft.roads.values() if isinstance(road.get("speed"), float)]
-    if too_fast := [way for way in (*roads, *draft.movements) if way.get("speed", 0) > limit]:
+    limited = (*roads, *draft.movements, *draft.settings.get("actions", ()))
+    if too_fast := [way for way in limited if way.get("speed", 0) > limit]:
         draft.read.append(f"No vehicle type exceeds {top:g} m/s, so no speed limit does.")
     for way in too_fast:
         way["speed"] = limit

@@ -20,7 +20,7 @@ from mesa_traffic.readers.sumo.programs import running_programs
 from mesa_traffic.readers.sumo.roads import add_nodes, add_roads, add_turns
 from mesa_traffic.readers.sumo.setup import Setup
 from mesa_traffic.readers.sumo.signals import add_signals
-from mesa_traffic.readers.sumo.signs import obey_signs
+from mesa_traffic.readers.sumo.signs import add_sign_actions, obey_signs
 from mesa_traffic.readers.sumo.vehicle_types import VehicleType
 from mesa_traffic.readers.values import Units
 
@@ -51,9 +51,10 @@ def read_network(file: File, units: Units) -> Draft:
         for edge in (*parts["edge"], *parts["inside"])
         for k, lane in enumerate(edge.all("lane"))
     }
-    obey_signs(parts["variableSpeedSign"], lanes, config, draft)
+    limits = obey_signs(parts["variableSpeedSign"], lanes, config, draft)
     origin = add_nodes(parts["location"], parts["junction"], draft)
     kept_lanes = add_roads(parts["edge"], origin, draft, setup)
+    add_sign_actions(limits, draft)
     links = read_links(parts["connection"], parts["junction"], lanes, inside)
     for link in () if config.internal_links else links:
         link.across = []

@@ -31,7 +31,7 @@ class RoadControl(Actuator):
             )
             for detector in plan.scenario.detectors
         ]
-        self._meters = [RampMeter(plan, meter, sites) for meter in plan.scenario.meters]
+        self._meters = [RampMeter(plan, solver, meter, sites) for meter in plan.scenario.meters]
         self.detectors = Detectors(plan, solver, sites)
         self._wait()
 

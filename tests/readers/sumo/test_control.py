@@ -68,19 +68,22 @@ def test_the_rings_of_a_nema_controller_run_together(load):
 
 
 @pytest.mark.parametrize(
-    ("lanes", "steps", "speed", "warning"),
+    ("lanes", "steps", "speed", "actions", "warning"),
     [
-        ("main_0 main_1", {0: 4}, 4, ""),
-        ("main_0 main_1", {0: 4, 50: 6, 2000: 8}, 6, ""),
-        ("main_0 main_1", {0: 4, 500: -1}, 4, "change during the run"),
-        ("main_0 main_1", {500: 4}, 10, "change during the run"),
-        ("main_0", {0: 4}, 10, "only some lanes"),
+        ("main_0 main_1", {0: 4}, 4, [], ""),
+        ("main_0 main_1", {0: 4, 50: 6, 2000: 8}, 6, [], ""),
+        ("main_0 main_1", {0: 4, 500: -1}, 10, [(0, 4, None), (440, 10, None)], ""),
+        ("main_0 main_1", {500: 4}, 10, [(440, 4, None)], ""),
+        ("main_0 main_1", {500: 12}, 12, [(0, 10, None), (440, 12, None)], ""),
+        ("main_0 main_1", {100: 0, 200: -1}, 10, [(40, None, 0), (140, None, 1)], "closes"),
+        ("main_0", {0: 4}, 10, [], "only some lanes"),
     ],
 )
-def test_speed_signs(lanes, steps, speed, warning, load):
+def test_speed_signs(lanes, steps, speed, actions, warning, load):
     parts = (tag("step", time=time, speed=limit) for time, limit in steps.items())
     scenario = load("", tag("variableSpeedSign", *parts, id="s", lanes=lanes), begin=60, end=900)
     assert roads(scenario)["main"].speed == speed
+    assert [(act.time, act.speed, act.capacity_factor) for act in scenario.actions] == actions
     assert warning in notes(scenario, "assumed")
     assert len(scenario.provenance.assumed) == bool(warning)
 
