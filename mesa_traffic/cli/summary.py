@@ -34,6 +34,8 @@ def report(summary: dict[str, Any], folder: Path, plots: Sequence[str]) -> str:
         f"{settings['law']} law, {settings['junction']} junctions, "
         f"ℓ = {settings['vehicle_length']:g} m, cells of {settings['cell_length']:g} m"
     )
+    if settings.get("scheme") == "packets":
+        model += ", paths mixed in packets (--scheme literal for the paper's own scheme)"
     if "micro_roads" in settings:
         model += f", vehicles on {len(settings['micro_roads']):,} of the roads"
     files = [("Results", folder), *(("Plot", folder / name) for name in plots)]
