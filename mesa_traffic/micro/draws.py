@@ -1,19 +1,31 @@
-"""The turns that vehicles have drawn, which their keys no longer tell once the shares change."""
+"""Vehicles' draws of turns: dealing them evenly, and noting them before the shares change.
+
+After such a change, a vehicle's key no longer tells which turns it took.
+"""
 
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from macro.compiled.arrays import Ints
+from macro.compiled.arrays import Ints, places
 from macro.compiled.jit import inlined, kernel
 from macro.compiled.tables import Table
 from macro.roads.rows import EXIT, Leg
-from mesa_traffic.micro.rows import Fleet
+from mesa_traffic.micro.rows import Booking, Fleet
 from mesa_traffic.micro.rule import choose_leg
 
 # By vehicle and hop: one more than the place of its leg in the fan, or 0 if that is not noted.
 Draws: TypeAlias = NDArray[np.int16]
+
+
+def deal_evenly(fleet: Fleet, roster: Table[Booking]) -> None:
+    """Number the vehicles of each origin in order, with the negative keys of an even sequence."""
+    asked = np.flatnonzero(roster.inflow >= 0)
+    asked = asked[np.argsort(roster.first_leg[asked], kind="stable")]
+    first, sizes = np.unique(roster.first_leg[asked], return_index=True, return_counts=True)[1:]
+    start = np.repeat(fleet.vehicles.key[asked[first]] // 2, sizes)  # So the seed still counts.
+    fleet.vehicles.key[asked] = -1 - start - places(sizes)
 
 
 def no_draws() -> Draws:

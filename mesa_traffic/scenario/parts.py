@@ -158,6 +158,7 @@ class Micro(Part):
     vehicle_length: Positive | None = None
     dt: Positive | None = None
     engine: Annotated[Literal["fast", "agents"], AnyCase] | None = None
+    turning: Annotated[Literal["random", "even"], AnyCase] = "random"  # how turn shares are drawn
 
 
 class Macro(Part):

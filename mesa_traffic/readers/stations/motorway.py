@@ -1,7 +1,7 @@
 """The motorway that a table of stations describes, and the keys of its scenario.
 
-Road k ends at station k, so road 0 is the entrance and the others are the stretches. A stretch's
-ramps are at its start, and carry the difference between the flows of its two stations.
+Road k ends just after station k, so road 0 is the entrance and the others are the stretches.
+A stretch's ramps are at its start, and carry the difference between the flows of its two stations.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,8 @@ from mesa_traffic.readers.stations.measured import Stations, between, filled, mo
 
 ENTRANCE = "entrance"
 RAMP_LENGTH, RAMP_SPEED = 200.0, 20.0
+# A station lies so far before its node. Nearer than that, vehicles feel the merge.
+SETBACK = 150.0
 RAMP_STEP = 900.0  # s for which a ramp's flow or share holds
 WAVE = 5.0  # m/s: jams travel back at 15 to 20 km/h on motorways everywhere
 MOST_CRITICAL = 0.45
@@ -65,7 +67,14 @@ class Survey:
         gaps = np.diff(position)
         # Cells need be no finer than the way that a jam travels in an interval.
         self.cell_length = 50.0 if period * WAVE < 200 or gaps.min() < 100 else 100.0
-        self.lengths = np.round(np.append(RAMP_LENGTH, gaps), 1).clip(0.1)
+        self.lengths = np.round(np.append(2 * SETBACK, gaps), 1).clip(0.1)
+        self.detectors = np.round(self.lengths - np.minimum(SETBACK, self.lengths / 2), 1)
+        # The exit lies beyond the last station, so a jam is there before it is measured.
+        lead = (self.lengths[-1] - self.detectors[-1]) / WAVE
+        self.exit_flow, self.exit_speed = (
+            np.interp(stations.start + lead, stations.start, values[:, -1])
+            for values in (self.flow, self.speed)
+        )
         self.per_step = max(round(RAMP_STEP / period), 1)  # intervals
         self.edges = np.append(np.arange(0, len(self.flow), self.per_step), len(self.flow))
         smooth = moving_mean(self.flow, max(round(600 / period), 1))
@@ -102,7 +111,7 @@ class Survey:
 
     def outflow(self, jam: Floats, wave: Floats, capacity: Floats) -> Floats:
         """The exit passes what a queue does at the speed that was measured there."""
-        speed = self.speed[:, -1]
+        speed = self.exit_speed
         return np.minimum(3600 * jam * wave * speed / (speed + wave) / capacity, 1)
 
     def density(self, speed: Floats, jam: Floats, filling: Floats | float = 0.0) -> Floats:
@@ -125,7 +134,7 @@ class Survey:
             capacity = np.maximum(capacity, np.minimum(LANE_CAPACITY, 200 * speed) * lanes)
         wave = capacity / (3600 * jam - capacity / speed)
         joining, leaving = self.ramps(self.gain)
-        queued = self.speed[:, -1] < 0.9 * speed[-1]
+        queued = self.exit_speed < 0.9 * speed[-1]
         return Motorway(
             speed=speed,
             sag=np.zeros(1),
@@ -162,7 +171,7 @@ def draft_from(survey: Survey, motorway: Motorway) -> Draft:
     draft.wrong = list(stations.wrong)
     names, nodes = road_ids(stations), ["start", *stations.ids]
     times = np.append(stations.start, stations.start[-1] + stations.period)
-    draft.nodes = {"start": (-RAMP_LENGTH, 0.0)}
+    draft.nodes = {"start": (-survey.lengths[0], 0.0)}
     draft.nodes |= {
         n: (round(x, 1), 0.0) for n, x in zip(nodes[1:], stations.position, strict=True)
     }
@@ -183,11 +192,12 @@ def draft_from(survey: Survey, motorway: Motorway) -> Draft:
         "duration": times[-1],
         "record_every": stations.period * max(round(len(times) / 400), 1),
         "jam_spacing": round(motorway.jam_spacing.item(), 3),
+        "micro": {"turning": "even"},
         "macro": {"cell_length": survey.cell_length},
         "actions": sorted(actions, key=lambda action: action["time"]),
         "detectors": [
-            {"id": station, "road": name, "period": stations.period}
-            for station, name in zip(stations.ids, names, strict=True)
+            {"id": station, "road": name, "position": position, "period": stations.period}
+            for station, name, position in zip(stations.ids, names, survey.detectors, strict=True)
         ],
     }
     if hesitation := round(motorway.hesitation.item(), 3):

@@ -12,7 +12,7 @@ from macro.density.solver import Solver
 from macro.density.street_state import street_tables
 from macro.errors import InputError
 from macro.roads.rows import EXIT
-from mesa_traffic.micro.draws import no_draws, noted
+from mesa_traffic.micro.draws import deal_evenly, no_draws, noted
 from mesa_traffic.scenario.actions import Action
 from mesa_traffic.simulation.control.actuator import Actuator, AnySolver
 from mesa_traffic.simulation.control.halves import halves, note_change, plain
@@ -28,6 +28,13 @@ class TurnControl(Actuator):
         super().__init__(plan, solver, find)
         self._turns: dict[int, Mapping[str, float]] = {}  # by road, where they have changed
         self._noted_at = -1.0
+        if self.works_unasked(plan) and (vehicles := halves(solver).vehicles):
+            deal_evenly(vehicles.fleet, vehicles.roster)
+
+    @classmethod
+    def works_unasked(cls, plan: Plan) -> bool:
+        """Whether the vehicles' turns are dealt evenly."""
+        return plan.scenario.micro.turning == "even" and plan.has_vehicles
 
     def check(self, action: Action) -> None:
         """The shares must sum to 1, and lead only where the road may."""

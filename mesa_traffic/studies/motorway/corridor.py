@@ -25,6 +25,9 @@ class Corridor:
         self._widths = np.maximum(survey.lengths / counts, 0.75 * cell_length)
         self._road = np.repeat(np.arange(len(counts)), counts)
         self._first = np.append(0, np.cumsum(counts))
+        self._loops = self._first[:-1] + (
+            0.999 * survey.detectors / survey.lengths * counts
+        ).astype(int)
         self._period = survey.stations.period
         self._steps = math.ceil(self._period * float((fastest / self._widths).max()))
         self._step_of = np.arange(len(survey.flow)) // survey.per_step
@@ -53,6 +56,7 @@ class Corridor:
         ramp_capacity = np.ceil(m.joining.max(axis=1) / LANE_CAPACITY) * LANE_CAPACITY
         ends = Ends(
             self._first,
+            self._loops,
             self._step_of,
             across(m.inflow * a_step),
             across(m.outflow * m.capacity[:, -1:] * a_step),

@@ -43,6 +43,7 @@ class Ends(NamedTuple):
     """What enters and leaves. The variant is the last axis."""
 
     first: Ints  # each road's first cell, and then the number of cells
+    loops: Ints  # the cell of each road's station
     step_of: Ints  # by interval: the ramps' step
     inflow: Singles  # by interval
     outflow: Singles  # by interval: the most that may leave, in ordinary cars
@@ -51,7 +52,7 @@ class Ends(NamedTuple):
     priority: Singles  # by road, as are the rest
     most: Singles  # the on-ramp's capacity
     waiting: Singles
-    measured: Singles  # by interval and road: the density towards which its last cell is pulled
+    measured: Singles  # by interval and road: the density towards which its station is pulled
     pull: Singles  # by road alone: the part of the way that it goes in a step
 
 
@@ -59,7 +60,7 @@ class Ends(NamedTuple):
 def simulate(
     cells: Cells, ends: Ends, steps: int, hesitant: bool, counted: Singles, seen: Singles
 ) -> None:
-    """Sum the flow and the density at each road's end, by interval, road and variant."""
+    """Sum the flow and the density at each station, by interval, road and variant."""
     for interval in range(len(ends.step_of)):
         for _ in range(steps):
             if hesitant:
@@ -70,14 +71,14 @@ def simulate(
             for road in range(1, len(ends.first) - 1):
                 _merge(cells, ends, ends.step_of[interval], road)
             for road in range(len(ends.first) - 1):
-                last = (ends.first[road + 1] - 1) * WIDTH
-                _add(counted[interval, road], cells.leaving[last:])
-                _add(seen[interval, road], cells.density[last:])
+                loop = ends.loops[road] * WIDTH
+                _add(counted[interval, road], cells.leaving[loop:])
+                _add(seen[interval, road], cells.density[loop:])
             if hesitant:
                 _move_caution(cells)
             _move(cells)
             for road in range(len(ends.first) - 1 if ends.pull[0] > 0 else 0):
-                density = cells.density[(ends.first[road + 1] - 1) * WIDTH :]
+                density = cells.density[ends.loops[road] * WIDTH :]
                 _pull(density, ends.measured[interval, road], ends.pull[road])
 
 

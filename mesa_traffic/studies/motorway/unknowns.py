@@ -87,9 +87,9 @@ class Unknowns:
         inflow = guess.inflow * (1 + np.repeat(correction[..., 0], np.diff(survey.edges), axis=1))
 
         by_speed = survey.outflow(jam[:, -1:], wave[:, -1:], capacity[:, -1:])
-        by_count = survey.flow[:, -1] / capacity[:, -1:]
+        by_count = survey.exit_flow / capacity[:, -1:]
         passed = (by_speed + x["exit_count"] * (by_count - by_speed)) * np.exp(x["exit"])
-        slow = 1 - survey.speed[:, -1] / (speed[:, -1:] * (1 - x["sag"]))
+        slow = 1 - survey.exit_speed / (speed[:, -1:] * (1 - x["sag"]))
         outflow = by_speed + (passed - by_speed) * np.clip(slow / 0.15, 0, 1)
         return Motorway(
             speed=speed,
