@@ -132,9 +132,10 @@ def _simulate(
     source: "Scenario | Simulation", name: str, observed: "Observed | None"
 ) -> tuple["Result", "Simulation | None"]:
     """The result and, if Ctrl-C cut it short, the simulation."""
+    from mesa_traffic.cli.compiling import compiling_aside
     from mesa_traffic.studies.run import Interrupted, run
 
-    with progress_bar(name) as update:
+    with progress_bar(name) as update, compiling_aside(getattr(source, "scenario", source)):
         try:
             result = run(
                 source,

@@ -65,16 +65,9 @@ class Simulation(Steering):
         self._time = 0.0
         self._goal = 0.0  # Only a call that was interrupted leaves this ahead of the time.
         self._threads = Threads(plan.scenario.threads)
-        # The vehicles come last, so a user's `Vehicle` class always runs on the caller's thread.
-        self.solvers: dict[str, AnySolver] = {}
-        if "macro" in plan.scales:
-            self.solvers["macro"] = density_solver(plan, self._threads)
-        if "micro" in plan.scales:
-            self.solvers["micro"] = Scheduler(
-                plan.layout, plan.grid, plan.vehicle_length, plan.dt, self.rng, self._threads
-            )
-        if "hybrid" in plan.scales:
-            self.solvers["hybrid"] = Hybrid(plan, self.rng, self._threads)
+        # The vehicles are made first, as they take longer to compile. They are moved last, so that
+        # a user's `Vehicle` class always runs on the caller's thread.
+        self.solvers = dict(reversed([(scale, self._solver(scale)) for scale in plan.scales]))
         self.controls = {scale: Controls(plan, solver) for scale, solver in self.solvers.items()}
         self._log: list[Action] = []
         self._logged = plan.scenario  # with as much of the log as has been asked for
@@ -253,6 +246,14 @@ class Simulation(Steering):
     def _is_over(self) -> bool:
         """Whether the run cannot go on, whatever is done to it."""
         return self._last_output == self.plan.duration or self.plan.is_full(self.records)
+
+    def _solver(self, scale: str) -> AnySolver:
+        plan, threads = self.plan, self._threads
+        if scale == "macro":
+            return density_solver(plan, threads)
+        if scale == "hybrid":
+            return Hybrid(plan, self.rng, threads)
+        return Scheduler(plan.layout, plan.grid, plan.vehicle_length, plan.dt, self.rng, threads)
 
     def _goes_on(self, steered: bool) -> bool:
         return self.running or (steered and not self._is_over)
