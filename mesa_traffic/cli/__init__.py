@@ -18,14 +18,15 @@ from mesa_traffic.readers.inputs import remembering_inputs
 COMMANDS = (
     "run",
     "info",
-    "paper",
-    "converge",
     "dashboard",
-    "sweep",
-    "assign",
+    "compare",
+    "report",
     "calibrate",
     "retime",
-    "compare",
+    "assign",
+    "sweep",
+    "converge",
+    "paper",
 )
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

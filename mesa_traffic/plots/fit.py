@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mesa_traffic.analysis.fit import hourly
-from mesa_traffic.plots.style import COLOURS, new_figure, plain, tidy
+from mesa_traffic.plots.style import COLOURS, LABELS, new_figure, plain, tidy
 from mesa_traffic.readers.observed.contradictions import GOOD_GEH
 from mesa_traffic.readers.observed.measured import FAULTY, HELD_OUT
 
@@ -47,7 +47,9 @@ def _flows(ax: Axes, rows: pd.DataFrame, scale: str) -> float:
         point = row.measured, row.simulated
         ax.annotate(plain(row.place, 20), point, (4, 3), textcoords="offset points", fontsize=7)
     ax.set(
-        xlabel="measured flow (veh/h)", ylabel="simulated flow (veh/h)", title=f"Counts, {scale}"
+        xlabel="measured flow (veh/h)",
+        ylabel="simulated flow (veh/h)",
+        title=f"Counts: {LABELS[scale]}",
     )
     return float(hours[["measured", "simulated"]].to_numpy().max(initial=1))
 
@@ -59,7 +61,9 @@ def _speeds(ax: Axes, rows: pd.DataFrame, scale: str) -> float:
         label = f"{use}: RMSE {np.sqrt(np.mean((simulated - measured) ** 2)):.1f} km/h"
         _points(ax, measured, simulated, scale, use, label)
     ax.set(
-        xlabel="measured speed (km/h)", ylabel="simulated speed (km/h)", title=f"Speeds, {scale}"
+        xlabel="measured speed (km/h)",
+        ylabel="simulated speed (km/h)",
+        title=f"Speeds: {LABELS[scale]}",
     )
     return float(speeds.to_numpy().max(initial=1))
 

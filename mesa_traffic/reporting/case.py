@@ -1,0 +1,64 @@
+"""One result, reduced to the figures that a report shows."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mesa_traffic.analysis.tables import TRACE, road_totals
+from mesa_traffic.reporting.words import MISSING
+from mesa_traffic.results.result import Result
+from mesa_traffic.scenario.geometry import Geometry
+
+
+class Case:
+    """A result at one scale. `side` is "before", "after", or empty if it stands alone."""
+
+    def __init__(self, result: Result, scale: str, side: str = "") -> None:
+        self.result, self.scale, self.side = result, scale, side
+        self.scenario, self.summary = result.scenario, result.summary
+        self.records = result.records[scale]
+        self.totals: dict[str, float] = self.summary[scale]
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """The centre lines of the roads."""
+        return Geometry(self.scenario, gap=0.0)
+
+    @cached_property
+    def roads(self) -> pd.DataFrame:
+        """Each road over the whole run, by id. `delay` is seconds a vehicle, with its wait."""
+        network, last = self.scenario.network, self.records[-1]
+        table = pd.DataFrame(road_totals(network, self.records), index=list(network.index))
+        table["vehicles"] = last.entered + self.records[0].on_road
+        table["lost_hours"] = table["delay_hours"] + table["waiting_hours"]
+        affected = table["vehicles"] + last.waiting
+        table["delay"] = 3600 * table["lost_hours"] / affected.where(affected > 1e3 * TRACE)
+        table["speed"] = np.minimum(table["speed"], network.links.speed)
+        table["speed_share"] = table["speed"] / network.links.speed
+        return table
+
+    @property
+    def lost_hours(self) -> float:
+        """Beyond the time at free speed, with the wait to enter the network."""
+        totals, last = self.totals, self.records[-1]
+        free = float((last.vehicle_metres / self.scenario.network.links.speed).sum()) / 3600
+        return max(totals["vehicle_hours"] - free, 0.0)
+
+    def a_trip(self, hours: float) -> float:
+        """Vehicle-hours, as seconds a trip."""
+        return 3600 * hours / self.totals["asked"] if self.totals["asked"] > TRACE else math.nan
+
+
+def headings(cases: Sequence[Case], title: str) -> list[str]:
+    """A column's title, once for each case."""
+    return [f"{title} {case.side}".strip() for case in cases]
+
+
+def cells(
+    tables: Sequence[pd.DataFrame], row: object, column: str, spell: Callable[..., str]
+) -> list[str]:
+    """One value from each case's table, which need not have the row."""
+    return [spell(table.at[row, column]) if row in table.index else MISSING for table in tables]

@@ -1,0 +1,80 @@
+"""The report says what the results hold, in a file that needs nothing else."""
+
+import json
+import re
+from html import unescape
+
+import pandas as pd
+import pytest
+
+import mesa_traffic as mt
+from mesa_traffic.reporting.document import report_page
+from tests.commands import command
+from tests.small import AWKWARD, awkward, bottleneck, corridor
+
+PLACES = {"A": (0, 0), "B": (1000, 0), "C": (1000, 500)}
+NAMES = {"roads.a.name": "High Street", "roads.b.name": "</script><img src=x onerror=alert(1)>"}
+
+
+def words(page):
+    """The text that a reader sees."""
+    shown = re.sub(r"(?s)<(script|style).*?</\1>|<[^>]*>", " ", page)
+    return " ".join(unescape(shown).split())
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    for name, scenario in (("before", bottleneck()), ("after", corridor(1200, 1800))):
+        mt.run(scenario, junction="capacity", nodes=PLACES, **NAMES).save(folder / name)
+    assert command("report", folder / "before", folder / "after").exit_code == 0
+    return folder
+
+
+def test_before_and_after(folders):
+    text = words((folders / "after" / "report.html").read_text(encoding="utf-8"))
+    # The queue grows for half an hour, and the wait in it from 0 to 600 s.
+    minutes, seconds = re.search(r"delay falls from (\d) min (?:(\d+) s )?to 0 s", text).groups("0")
+    assert 60 * int(minutes) + int(seconds) == pytest.approx(300, abs=1)
+    assert "Trips finished 600 600 none" in text
+    assert "have not been compared with measured traffic" in text
+    assert not re.search("[Ψωℓ]|micro|macro|nan", text)
+    assert not (folders / "before" / "report.html").exists()
+    assert mt.Result.load(folders / "after").summary["micro"]["arrived"] == 600
+
+
+def test_it_replaces_its_own_file_and_no_other(folders):
+    assert [command("report", folders / "before").exit_code for _ in range(2)] == [0, 0]
+    (folders / "before" / "report.html").write_text("edited")
+    assert "changed after" in command("report", folders / "before").stderr
+    assert (folders / "before" / "report.html").read_text() == "edited"
+
+
+def test_wrong_folders(folders, tmp_path):
+    assert "holds no complete result" in command("report", tmp_path).stderr
+    assert command("report", *[folders / "after"] * 3).exit_code == 2
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_names_stay_text():
+    page = report_page(mt.run(awkward(scale="macro")))
+    data = json.loads(re.search(r'id="map-data">(.*?)</script>', page)[1])
+    assert data["ids"] == AWKWARD
+    assert "<b>" not in page
+    assert "$x_$ <b>/../=1" in words(page)
+
+
+def test_junctions_and_changed_plans():
+    before = mt.load("crossroads", scale="micro")
+    signal = before.signals[0]
+    after = before.replace(**{f"signals.{signal.node}.offset": 7})
+    text = words(report_page(mt.run(before), mt.run(after)))
+    assert "Level before Level after" in text
+    assert re.search(r"Signal plans that changed .* offset 0 s .* offset 7 s", text)
+
+
+def test_the_fit_to_counts():
+    counts = pd.DataFrame({"road": ["a", "b"], "start": 0, "end": 3600, "count": [150, 400]})
+    text = words(report_page(mt.run(corridor(), observed=counts)))
+    assert "Counts that match (GEH below 5) 50.0% 50.0%" in text
+    assert "b the start 400 veh/h 150 veh/h 15.1" in text
