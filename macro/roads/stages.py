@@ -58,28 +58,30 @@ def stages(*signals: Signal) -> list[Stage]:
     A phase is an intergreen if it shows amber, or lets nobody go who does not also go both before
     and after it. So is a short one that only ends greens. `min` below `max` makes it a green.
     """
-    phases, rights = signals[0].phases, _rights(signals)
-    greens = [k for k in range(len(phases)) if _is_green(phases, rights, k)]
-    greens = greens or [max(range(len(phases)), key=lambda k: (sum(rights[k]), phases[k].duration))]
+    phases, shown = signals[0].phases, rights(signals)
+    greens = [k for k in range(len(phases)) if _is_green(phases, shown, k)]
+    greens = greens or [max(range(len(phases)), key=lambda k: (sum(shown[k]), phases[k].duration))]
     made = []
     for k, following in zip(greens, [*greens[1:], greens[0] + len(phases)], strict=True):
         phase = phases[k]
         least = min(MIN_GREEN, phase.duration, phase.max or MIN_GREEN)
         least = least if phase.min is None else phase.min
         most = max(MAX_GREEN, phase.duration, least) if phase.max is None else phase.max
-        if not any(rights[k]) and phase.min is None:  # No car shows how long others need.
+        if not any(shown[k]) and phase.min is None:  # No car shows how long others need.
             least, most = min(phase.duration, most), min(phase.duration, most)
         between = tuple(step % len(phases) for step in range(k + 1, following))
         made.append(Stage(k, least, most, between))
     return made
 
 
-def _rights(signals: Sequence[Signal]) -> list[_Rights]:
+def rights(*plans: Sequence[Signal]) -> list[_Rights]:
+    """For each phase of a group's plans: what it shows to every stream that any of them names."""
     columns = []
-    for signal in signals:
-        named = {stream for phase in signal.phases for stream in (*phase.green, *phase.permitted)}
-        columns += [[right_of(phase, s) for phase in signal.phases] for s in named]
-    return list(zip(*columns, strict=True)) or [()] * len(signals[0].phases)
+    for signals in zip(*plans, strict=True):
+        phases = [phase for signal in signals for phase in signal.phases]
+        named = {stream for phase in phases for stream in (*phase.green, *phase.permitted)}
+        columns += [[right_of(phase, stream) for phase in phases] for stream in named]
+    return list(zip(*columns, strict=True)) or [()] * sum(len(plan[0].phases) for plan in plans)
 
 
 def shows_amber(phase: Phase) -> bool:
@@ -87,11 +89,11 @@ def shows_amber(phase: Phase) -> bool:
     return not set(phase.state or "").isdisjoint("yYu")
 
 
-def _is_green(phases: Sequence[Phase], rights: Sequence[_Rights], k: int) -> bool:
+def _is_green(phases: Sequence[Phase], shown: Sequence[_Rights], k: int) -> bool:
     phase, count = phases[k], len(phases)
     if shows_amber(phase):
         return False
-    if not any(rights[k]):  # SUMO's letters may show that it serves people on foot or on rails.
+    if not any(shown[k]):  # SUMO's letters may show that it serves people on foot or on rails.
         return "G" in (phase.state or "") and phase.duration > _LONGEST_AMBER
     if phase.min != phase.max and (phase.min or 0) < (phase.max or float("inf")):
         return True
@@ -100,13 +102,26 @@ def _is_green(phases: Sequence[Phase], rights: Sequence[_Rights], k: int) -> boo
         return True
 
     def within(other: int) -> bool:
-        return all(own <= its for own, its in zip(rights[k], rights[other], strict=True))
+        return all(own <= its for own, its in zip(shown[k], shown[other], strict=True))
 
     before, after = others[-1], others[0]
     if not within(before):
         return True
-    if rights[k] == rights[before] and before == (k - 1) % count:
+    if shown[k] == shown[before] and before == (k - 1) % count:
         return False  # It differs only for people on foot, who are clearing the road.
-    if rights[k] == rights[before]:
+    if shown[k] == shown[before]:
         return True
     return not within(after) and (phase.state is not None or phase.duration > _LONGEST_AMBER)
+
+
+def in_common(phase: Phase, other: Phase) -> Phase:
+    """The first phase, with only those going who also go in the other."""
+    if phase is other:
+        return phase
+
+    def kept(streams: tuple[Stream, ...]) -> tuple[Stream, ...]:
+        whole = [stream for stream in streams if right_of(other, stream) != RED]
+        turns = (turn for turn in (*other.green, *other.permitted) if not isinstance(turn, str))
+        return (*whole, *(turn for turn in turns if turn[0] in streams and turn[0] not in whole))
+
+    return Phase(kept(phase.green), phase.duration, kept(phase.permitted))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from mesa_traffic.simulation.control.actuator import AnySolver
 from mesa_traffic.simulation.control.halves import halves, plain, tables_of
 from mesa_traffic.simulation.control.loop import Controls
 from mesa_traffic.simulation.control.roads import RoadControl
+from mesa_traffic.simulation.control.signals import SignalControl, SignalState
 from mesa_traffic.simulation.hybrid.solver import Hybrid
 from mesa_traffic.simulation.plan import Plan
 
@@ -42,7 +43,7 @@ class Observation:
     vehicles: Floats
     queue: Floats  # those of them that are slower than 90% of the speed at capacity
     speed: Floats  # their mean, in m/s. An empty road has its free speed.
-    signals: dict[str, Any]  # by node
+    signals: dict[str, SignalState]  # by node
     detectors: dict[str, Period]  # by id: the last period that is over
 
 
@@ -57,7 +58,7 @@ def observe(
     scale = plan.scales[0] if scale is None else scale
     if scale not in plan.scales:
         raise InputError(f"observe: this run has no scale {scale!r}, only {listing(plan.scales)}")
-    signals = dict[str, Any]()
+    signals = controls[scale].find(SignalControl).states(time) if plan.scenario.signals else {}
     detectors = _last_periods(plan, controls[scale], time)
     roads = tuple(plan.network.index)
     return Observation(time, scale, roads, *_by_road(plan, solvers[scale]), signals, detectors)

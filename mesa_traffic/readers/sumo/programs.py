@@ -1,15 +1,21 @@
-"""Which program each of SUMO's traffic lights runs at the begin time, and as what cycle."""
+"""Which program each of SUMO's traffic lights runs at what time, and as what cycle."""
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import accumulate
 
-from macro.errors import listing
 from mesa_traffic.readers.draft import Draft
 from mesa_traffic.readers.markup import Element
 from mesa_traffic.readers.sumo.config import Config
 
 _OFF = "off"
 _UNLIMITED = 86400.0  # seconds: the maximum of a phase that states only its minimum
+_WITHOUT_END = 86400.0  # seconds for which a WAUT repeats if the configuration has no end
+_MOST_SWITCHES = 1000
+
+# From each time of the run, a program, or None if the light is off.
+Timetable = list[tuple[float, Element | None]]
 
 
 @dataclass(frozen=True)
@@ -21,21 +27,19 @@ class Cycle:
     limits: list[dict[str, float]]  # each step's `min` and `max`, where it has them
 
 
-def running_programs(
-    parts: list[Element], config: Config, draft: Draft
-) -> dict[str, Element | None]:
-    """The program of each light, or None if it is off. The last one loaded or assigned runs."""
+def running_programs(parts: list[Element], config: Config, draft: Draft) -> dict[str, Timetable]:
+    """The programs of each light. The last one loaded runs, unless a WAUT switches them."""
     programs: dict[tuple[str, str], Element] = {}
     schedules = {part["id"]: part for part in parts if part.tag == "WAUT"}
     chosen: dict[str, tuple[str, Element]] = {}
-    switching = []
+    switches: dict[str, list[tuple[float, str, Element]]] = defaultdict(list)
     for part in parts:
         if part.tag == "wautJunction":
             if not (schedule := schedules.get(part["wautID"])):
                 raise part.error(f"there is no WAUT {part['wautID']!r}. Load its file too.")
-            name, switches = _scheduled(schedule, config)
+            name, later = _scheduled(schedule, config)
             chosen[part["junctionID"]] = name, schedule
-            switching += [part["junctionID"]] * switches
+            switches[part["junctionID"]] += [(time, name, schedule) for time, name in later]
         elif part.tag == "tlLogic":
             light, name = part["id"], part.get("programID")
             if part.all("phase") or name == _OFF:
@@ -44,33 +48,38 @@ def running_programs(
                 programs[light, name].attributes["offset"] = part.get("offset", "0")
             else:
                 draft.wrong.append(f"{part.error(f'it has no phases, and no program {name!r}')}.")
-    if switching and not config.lights_off:
-        draft.assumed.append(
-            f"Signals {listing(switching, 3)} change their program during the run in SUMO (WAUT). "
-            "Here that of the begin time runs throughout."
-        )
-    running: dict[str, Element | None] = {}
-    for light, (name, chooser) in chosen.items():
-        if name != _OFF and (light, name) not in programs:
-            raise chooser.error(f"signal {light!r} has no program {name!r}. Load its file too.")
-        running[light] = None if name == _OFF or config.lights_off else programs[light, name]
+    running: dict[str, Timetable] = {}
+    for light, first in chosen.items():
+        names = {config.begin: first} | {switch[0]: switch[1:] for switch in switches[light]}
+        own = running[light] = []
+        for time, (name, chooser) in sorted(names.items(), key=lambda entry: entry[0]):
+            if name != _OFF and (light, name) not in programs:
+                raise chooser.error(f"signal {light!r} has no program {name!r}. Load its file too.")
+            program = None if name == _OFF or config.lights_off else programs[light, name]
+            if not own or own[-1][1] is not program:
+                own.append((time - config.begin, program))
     return running
 
 
-def _scheduled(schedule: Element, config: Config) -> tuple[str, bool]:
-    """A WAUT's program at the begin time, and whether another follows before the end."""
+def _scheduled(schedule: Element, config: Config) -> tuple[str, list[tuple[float, str]]]:
+    """A WAUT's program at the begin time, and its switches from then to the end."""
     zero, period = schedule.time("refTime", 0.0), schedule.time("period", 0.0)
     switches = [(zero + part.time("time"), part["to"]) for part in schedule.all("wautSwitch")]
-    if period > 0:  # Each switch's last time before the begin, and its next
+    if period > 0:  # From each switch's last time before the begin
+        span = config.end - config.begin if config.end < math.inf else _WITHOUT_END
+        if (laps := math.ceil(span / period) + 1) * len(switches) > _MOST_SWITCHES:
+            raise schedule.error(
+                f"it switches over {_MOST_SWITCHES:,} times. Lengthen its period, or end sooner."
+            )
         switches = [
             (time + period * (max((config.begin - time) // period, 0) + lap), name)
             for time, name in switches
-            for lap in (0, 1)
+            for lap in range(laps)
         ]
     switches.sort(key=lambda switch: switch[0])
     past = [name for time, name in switches if time <= config.begin]
-    first = past[-1] if past else schedule["startProg"]
-    return first, any(config.begin < time < config.end and name != first for time, name in switches)
+    later = [(time, name) for time, name in switches if config.begin < time < config.end]
+    return past[-1] if past else schedule["startProg"], later
 
 
 def listed_cycle(program: Element, begin: float) -> Cycle:

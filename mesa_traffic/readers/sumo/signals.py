@@ -1,7 +1,8 @@
-"""SUMO's traffic lights as fixed-time signals, one for each junction that a light governs."""
+"""SUMO's traffic lights as signals, with a plan for each program at each junction."""
 
 from collections import defaultdict
 from collections.abc import Mapping
+from copy import deepcopy
 
 from macro.errors import listing
 from mesa_traffic.readers.draft import Draft, Entry
@@ -10,14 +11,15 @@ from mesa_traffic.readers.sumo.driving import LOST_TIME
 from mesa_traffic.readers.sumo.links import Link, Turn
 from mesa_traffic.readers.sumo.movements import PRIORITY, YIELDING, Streets
 from mesa_traffic.readers.sumo.nema import nema_cycle
-from mesa_traffic.readers.sumo.programs import Cycle, listed_cycle
+from mesa_traffic.readers.sumo.programs import Cycle, Timetable, listed_cycle
 from mesa_traffic.readers.values import count
 
 Approaches = dict[str, list[Turn]]  # the turns of each road into a node
+_OFF_CYCLE = 60.0  # seconds: a light that is off has one phase, of any length
 
 
 def add_signals(
-    running: Mapping[str, Element | None], streets: Streets, begin: float, draft: Draft
+    running: Mapping[str, Timetable], streets: Streets, begin: float, draft: Draft
 ) -> None:
     """Add the signals, and give each link its lights."""
     nodes: dict[str, Approaches] = defaultdict(dict)
@@ -25,52 +27,92 @@ def add_signals(
         nodes[road["to"]][name] = []
     for turn in streets.turns:
         nodes[draft.roads[turn[0]]["to"]][turn[0]].append(turn)
-    responsive = {}
+    kinds: dict[str, dict[str, None]] = defaultdict(dict)
     for node, roads in nodes.items():
         links = [link for turns in roads.values() for turn in turns for link in streets.turns[turn]]
-        lights = dict.fromkeys(link.element.get("tl") for link in links)
-        programs = [program for light in lights if (program := running.get(light))]
-        if not programs:
+        named = dict.fromkeys(link.element.get("tl") for link in links)
+        lights = [light for light in named if any(own for _, own in running.get(light, ()))]
+        if not lights:
             for link in links:  # A level crossing's light has no program, and no train comes.
                 if (light := link.element.get("tl")) and light not in running:
                     link.lights = "G"
             continue
-        program, kind = programs[0], programs[0].get("type", "static")
-        draft.not_used("second signals at one junction", *(other["id"] for other in programs[1:]))
-        cycle = (nema_cycle if kind == "NEMA" else listed_cycle)(program, begin)
+        draft.not_used("second signals at one junction", *lights[1:])
+        timetable = running[lights[0]]
+        cycles = {id(program): (program, _cycle(program, begin)) for _, program in timetable}
         for link in links:
-            link.lights = _lights(link, program, cycle)
-        if not (phases := _phases(roads, cycle, streets)):
-            raise program.error("its phases have no duration")
-        offset = round((cycle.start - begin) % sum(seconds for _, seconds in cycle.steps), 6)
-        signal = {"node": node, "phases": phases, "offset": offset, "lost_time": LOST_TIME}
-        draft.signals.append(signal | {"group": program["id"]})
-        if kind != "static":
-            responsive[program["id"]] = kind
+            link.lights = "".join(_lights(link, lights[0], *each) for each in cycles.values())
+        plans, first = {}, 0
+        for key, (program, cycle) in cycles.items():
+            plans[key] = {"phases": _phases(roads, cycle, first, streets), "lost_time": LOST_TIME}
+            first += len(cycle.steps)
+            if program:
+                plans[key] |= _timing(program, cycle, plans[key]["phases"], begin)
+                kinds[program.get("type", "static")][lights[0]] = None
+        for start, program in timetable:
+            plan = deepcopy(plans[id(program)]) if start else plans[id(program)]
+            draft.signals.append({"node": node, **plan, "start": start, "group": lights[0]})
     if draft.signals:
-        draft.read.append(f"Fixed-time signals at {count(len(draft.signals), 'junction')}.")
-    if responsive:
-        nema = ", and a NEMA phase its split or the middle of its range"
+        junctions = len({signal["node"] for signal in draft.signals})
+        kind = "Fixed-time signals" if kinds.keys() == {"static"} else "Signals"
+        draft.read.append(f"{kind} at {count(junctions, 'junction')}.")
+    if rings := kinds.pop("NEMA", None):
         draft.assumed.append(
-            f"Signals {listing(responsive, 3)} respond to traffic in SUMO. Here each phase lasts "
-            f"its stated duration{nema * ('NEMA' in responsive.values())}."
+            f"Signals {listing(rings, 3)} respond to traffic in SUMO. Here each NEMA phase lasts "
+            "its split or the middle of its range."
+        )
+    if actuated := [light for kind in kinds if kind != "static" for light in kinds[kind]]:
+        draft.assumed.append(
+            f"Signals {listing(actuated, 3)} respond to traffic in SUMO. Here their phases come "
+            "in order, and a green between minDur and maxDur ends at a gap in its traffic."
         )
 
 
-def _lights(link: Link, program: Element, cycle: Cycle) -> str:
-    """A link's state in each step. Nothing if the program does not govern it."""
+def _cycle(program: Element | None, begin: float) -> Cycle:
+    if program is None:
+        return Cycle([("", _OFF_CYCLE)], begin, [{}])
+    return (nema_cycle if program.get("type") == "NEMA" else listed_cycle)(program, begin)
+
+
+def _timing(program: Element, cycle: Cycle, phases: list[Entry], begin: float) -> Entry:
+    """A plan's offset, and its control if traffic can change any of its phases."""
+    if not phases:
+        raise program.error("its phases have no duration")
+    length = sum(seconds for _, seconds in cycle.steps)
+    timing: Entry = {"offset": round((cycle.start - begin) % length, 6)}
+    responsive = program.get("type", "static") not in ("static", "NEMA")
+    if responsive and any(phase["min"] < phase["max"] for phase in phases):
+        timing["control"] = "actuated"
+        for param in program.all("param"):
+            if param.get("key") == "max-gap" and param.number("value") > 0:
+                timing["gap"] = param.number("value")
+    return timing
+
+
+def _lights(link: Link, light: str, program: Element | None, cycle: Cycle) -> str:
+    """A link's state in each step. Nothing if the light does not govern it."""
     index = int(link.element.number("linkIndex", -1))
-    if link.element.get("tl") != program["id"] or index < 0:
+    if link.element.get("tl") != light or index < 0:
         return ""
+    if program is None:
+        return link.state[:1] or "O"
     if short := [state for state, _ in cycle.steps if index >= len(state)]:
         raise program.error(f"the state {short[0]!r} is too short for linkIndex {index}")
     return "".join(state[index] for state, _ in cycle.steps)
 
 
-def _phases(roads: Approaches, cycle: Cycle, streets: Streets) -> list[Entry]:
-    """The steps as phases, one for one, so that they keep their numbers and can be written back."""
+def _phases(roads: Approaches, cycle: Cycle, first: int, streets: Streets) -> list[Entry]:
+    """The steps as phases, one for one, so that they keep their numbers and can be written back.
+
+    `first` is where the cycle begins in the links' lights.
+    """
     return [
-        {**_going(roads, k, streets), "duration": seconds, **cycle.limits[k], "state": state}
+        {
+            **_going(roads, first + k, streets),
+            **cycle.limits[k],
+            "duration": seconds,
+            "state": state or None,
+        }
         for k, (state, seconds) in enumerate(cycle.steps)
         if seconds
     ]

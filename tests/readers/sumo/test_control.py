@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 
 import mesa_traffic as mt
@@ -15,21 +17,41 @@ def cycle(scenario):
 
 
 @pytest.mark.parametrize(
-    ("options", "durations", "warns"),
+    ("options", "durations", "switches"),
     [
-        ({}, [50, 10], True),
-        ({"end": 5000}, [50, 10], False),
-        ({"begin": 5100, "end": 6000}, [9, 99], False),
-        ({"begin": 15200, "end": 16000}, [9, 99], False),
-        ({"begin": 18200, "end": 19000}, [50, 10], False),
+        ({}, [50, 10], [5100, 8100, 15100]),
+        ({"end": 5000}, [50, 10], []),
+        ({"begin": 5100, "end": 6000}, [9, 99], []),
+        ({"begin": 15200, "end": 26000}, [9, 99], [2900, 9900]),
+        ({"begin": 18200, "end": 19000}, [50, 10], []),
     ],
 )
-def test_the_program_that_a_schedule_runs_at_the_begin_time(options, durations, warns, load):
-    switches = tag("wautSwitch", time=5000, to="night"), tag("wautSwitch", time=8000, to="day")
-    schedule = tag("WAUT", *switches, id="w", refTime=100, period=10000, startProg="day")
+def test_a_schedule_gives_plans_by_time_of_day(options, durations, switches, load):
+    daily = tag("wautSwitch", time=5000, to="night"), tag("wautSwitch", time=8000, to="day")
+    schedule = tag("WAUT", *daily, id="w", refTime=100, period=10000, startProg="day")
     scenario = load("", DAY + NIGHT + schedule + ASSIGNED, **options)
-    assert cycle(scenario)[0] == durations
-    assert ("WAUT" in notes(scenario, "assumed")) == warns
+    first, *later = scenario.signals
+    assert [phase.duration for phase in first.phases] == durations
+    assert [plan.start for plan in later[:3]] == switches
+    assert all(a.phases != b.phases for a, b in pairwise(scenario.signals))
+
+
+def test_a_schedule_may_switch_a_light_off(load):
+    schedule = tag("WAUT", tag("wautSwitch", time=300, to="off"), id="w", startProg="night")
+    night, off = load(FLOW, NIGHT + schedule + ASSIGNED).signals
+    assert (len(night.phases), off.start) == (2, 300)
+    assert [phase.green for phase in off.phases] == [("in",)]
+
+
+def test_an_actuated_program_keeps_its_limits(load):
+    phases = ("GGG", 20, {"minDur": 7, "maxDur": 40}), ("yyy", 3), ("rrr", 10)
+    text = program("p", *phases, type="actuated").replace(
+        "</tlLogic>", tag("param", key="max-gap", value=2.5) + "</tlLogic>"
+    )
+    (signal,) = load("", text).signals
+    assert (signal.control, signal.gap, signal.group) == ("actuated", 2.5, "B")
+    assert [(phase.min, phase.max) for phase in signal.phases] == [(7, 40), (3, 3), (10, 10)]
+    assert load("", program("p", *phases)).signals[0].control == "fixed"
 
 
 def test_an_offset_belongs_to_its_program(load):

@@ -1,0 +1,1 @@
+"""Signals under control: their tables, the order of their phases, and what they detect."""
