@@ -20,7 +20,7 @@ from mesa_traffic.studies.retiming.search import Search, is_clear_gain
 from mesa_traffic.studies.retiming.trials import Outcome, Trials
 
 # At an effort of 1, in the seconds that `trials` counts.
-SEARCHING, JUDGING = 50.0, 15.0
+SEARCHING, JUDGING = 50.0, 10.0
 MOST_EFFORT, MOST_PLANS = 100, 2000
 _JUDGING_DAYS = (2, 8)  # at least, and at most
 _SEEDS = 1_000_000
@@ -81,7 +81,9 @@ def retime(
             progress(Progress(fraction, gain))
         patience.check()
 
-    search = Search(trials, first, SEARCHING * effort, effort, seeds[_JUDGING_DAYS[1] :], report)
+    responsive = any(signal.control != "fixed" for signal in scenario.signals)
+    fixed = trials.run(plan, [each.old for each in controllers]) if responsive else first
+    search = Search(trials, fixed, SEARCHING * effort, effort, seeds[_JUDGING_DAYS[1] :], report)
     stopped = False
     try:
         with Patience() as patience:
@@ -132,6 +134,11 @@ def _judged(
     if not better:
         timings, after = [None] * len(controllers), before
         warnings.append("No plans were found that are clearly better, so the old ones are kept.")
+    if not (facts["runs"] or facts["interrupted"]) and winner != _mean_delay(before):
+        warnings.append(
+            "A run is too long for a search, so only the plans that theory gives were tried. "
+            "Raise --effort to search."
+        )
     changed = [each for each, timing in zip(controllers, timings, strict=True) if timing]
     if responsive := [each.name for each in changed if each.signals[0].control != "fixed"]:
         warnings.append(f"Signals {listing(responsive, 3)} no longer respond to traffic.")

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -64,12 +65,12 @@ class Platoons:
     def _costs(self, plans: Sequence[Floats]) -> dict[int, dict[int, Floats]]:
         """For two controllers: the waiting between them, by the first's offset less the other's."""
         cycles = [round(float(seconds.sum()), 3) for seconds in plans]
-        profiles = [_profiles(*pair) for pair in zip(self._junctions, plans, strict=True)]
+        profiles = cache(lambda k: _profiles(self._junctions[k], plans[k]))
         spectra: dict[tuple[int, int], Floats] = {}
         for a, leaving, b, coming, flow, seconds in self._streams:
             if cycles[a] != cycles[b]:
                 continue
-            sent, wait = profiles[a][0][leaving], profiles[b][1][coming]
+            sent, wait = profiles(a)[0][leaving], profiles(b)[1][coming]
             waves = 2 * np.pi * np.arange(len(sent)) / cycles[a]
             driven = np.exp(-1j * waves * seconds - (waves * (_DISPERSION * seconds + 1)) ** 2 / 2)
             spectra[a, b] = spectra.get((a, b), 0) + flow * np.conj(sent * driven) * wait

@@ -8,7 +8,8 @@ from scipy.sparse.csgraph import connected_components
 from macro.compiled.arrays import Floats, Ints
 from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.studies.retiming.controllers import LONGEST_CYCLE, Timing, Timings
-from mesa_traffic.studies.retiming.days import another_day, least_share
+from mesa_traffic.studies.retiming.days import SPELL, another_day, share_of
+from mesa_traffic.studies.retiming.descent import PAIRS, Descent
 from mesa_traffic.studies.retiming.platoons import Platoons
 from mesa_traffic.studies.retiming.trials import Outcome, Trials
 from mesa_traffic.studies.retiming.webster import Junction
@@ -17,13 +18,11 @@ from mesa_traffic.studies.retiming.webster import Junction
 # fails on a busier day, or with slower drivers.
 HEADROOM = 1.1
 CLEAR_GAIN = 0.02  # of the delay, beyond its standard error
-_MOST_RUNS, _WANTED_RUNS = 700, 250
+_MOST_RUNS, _WANTED_RUNS, _FEWEST_RUNS = 400, 200, 16
 _CYCLE_RATIO = 1.2  # between the cycles that are tried first
 # Signals share a cycle if more than this part of their traffic comes in platoons from each other.
 _TIES = (0.0, 0.15, 0.3, np.inf)
-_PAIRS = 4  # of opposite changes in a step
-# The sizes of changes, at first and at last: in a green's logarithm, and in cycles of offset.
-_GREEN_CHANGE, _OFFSET_CHANGE = (0.25, 0.12), (0.08, 0.04)
+_THEORY = 0.01  # the work of one controller's splits and offsets, in the seconds of `trials`
 
 
 class Search:
@@ -42,20 +41,14 @@ class Search:
         self._seeds, self._rng = iter(seeds), np.random.default_rng([seeds.start, 3])
         self.best: Timings = [None] * len(self._controllers)
         self.runs, self._gain = 0, 0.0
-        cost = HEADROOM * first.work
-        self._share = min(max(work / (_WANTED_RUNS * cost), least_share(trials.plan)), 1.0)
-        self.most_runs = int(min(work / (cost * self._share), _MOST_RUNS * effort))
-        plan, self._junctions = trials.plan, list[Junction]()
-        begin = float(plan.layout.flows.start.min()) if len(plan.layout.flows) else 0.0
-        end = (
-            min(plan.last_departure, trials.horizon)
-            if plan.last_departure > begin
-            else trials.horizon
-        )
-        for controller, vehicles in zip(self._controllers, first.flows, strict=True):
-            seconds = max(min(controller.end, end) - max(controller.start, begin), 60.0)
-            flows = {k: HEADROOM * vehicles[k] / seconds for k in np.flatnonzero(vehicles).tolist()}
-            self._junctions.append(Junction(plan, controller, flows))
+        plan, cost = trials.plan, HEADROOM * first.work
+        # A long day is tried in part, and in less than a spell only if there is no other way.
+        share = max(work / (_WANTED_RUNS * cost), share_of(plan, SPELL))
+        share = min(share, max(work / (3 * _FEWEST_RUNS * cost), share_of(plan, SPELL / 2)))
+        self._share = min(share, 1.0)
+        cost = cost * self._share + _THEORY * len(self._controllers) / 8
+        self.most_runs = int(min(work / cost, max(_MOST_RUNS * effort, _FEWEST_RUNS)))
+        self._junctions = _junctions(trials, first)
         self._busy = np.array([bool(junction.turns) for junction in self._junctions])
         self._platoons = Platoons(plan.layout, self._junctions)
         traffic = np.array([junction.flows.sum() for junction in self._junctions]) + 1e-12
@@ -68,14 +61,17 @@ class Search:
         """Search until the runs are used up."""
         if not self._busy.any():
             return
-        days = self._days(min(max(self.most_runs // 200, 1), 3))
+        if self.most_runs < _FEWEST_RUNS:
+            self.best = self._coordinated([each.splits_and_cycle() for each in self._junctions])
+            return
+        days = self._days(min(max(self.most_runs // 150, 1), 3))
         starts = self._starts(days)
         days = self._days(min(max(self.most_runs // 70, 1), 6))
         reserve = 4 * len(days)
-        old = self._try(self.best, days)
-        delays = [self._offer(start, days, old) for start in starts]
+        old, self._gain = self._try([None] * len(self.best), days), 0.0
+        delays = [self._offer(start, days, old)[-1] for start in starts]
         start = starts[int(np.argmin(delays))]
-        refined = self._refine(start, (self.most_runs - self.runs - reserve) // (2 * _PAIRS))
+        refined = self._refine(start, (self.most_runs - self.runs - reserve) // (2 * PAIRS))
         self._choose(start, refined, self._days(len(days)))
 
     def _days(self, number: int) -> list[Plan]:
@@ -92,12 +88,12 @@ class Search:
             self._report(min(self.runs / max(self.most_runs, 1), 1.0), self._gain)
         return np.array(rows)
 
-    def _offer(self, timings: Timings, days: Sequence[Plan], old: Floats) -> float:
-        """The network's delay under timings, which become the best if they are."""
-        delay = float(self._try(timings, days)[:, -1].sum())
-        if (gain := 1 - delay / max(old[:, -1].sum(), 1e-9)) > self._gain:
-            self.best, self._gain = timings, gain
-        return delay
+    def _offer(self, timings: Timings, days: Sequence[Plan], old: Floats) -> Floats:
+        """The mean delays under timings, which become the best if they are."""
+        delays = self._try(timings, days).mean(axis=0)
+        if (gain := 1 - delays[-1] / max(old[:, -1].mean(), 1e-9)) > self._gain:
+            self.best, self._gain = timings, float(gain)
+        return np.asarray(delays)
 
     def _starts(self, days: Sequence[Plan]) -> list[Timings]:
         """Try common cycles with two kinds of splits. Then let each cluster take its best."""
@@ -109,9 +105,9 @@ class Search:
         cycles = np.geomspace(shortest, longest, 2 * number + 1)[1::2].round()
         by_theory = [[junction.splits(cycle) for junction in self._junctions] for cycle in cycles]
         as_before = [[c.fitted(c.seconds, cycle) for c in self._controllers] for cycle in cycles]
-        kinds = [by_theory, as_before]
+        kinds, before = [by_theory, as_before], self._try(self.best, days)
         delays = np.array(
-            [[self._try(self._coordinated(p), days).mean(axis=0) for p in kind] for kind in kinds]
+            [[self._offer(self._coordinated(p), days, before) for p in kind] for kind in kinds]
         )
         kind, cycle = np.unravel_index(delays[..., -1].argmin(), delays.shape[:2])
         old = [
@@ -142,60 +138,19 @@ class Search:
         return _clusters((self._ties > 0.02) & np.isclose(cycles[:, None], cycles))
 
     def _refine(self, start: Timings, steps: int) -> Timings:
-        """Descend along gradients that are estimated from pairs of opposite random changes.
+        """All controllers change in every run, and each goes by the delay that it answers for."""
+        cluster, refined = self._in_step(start), start
 
-        All controllers change in every run, and each goes by the delay that it answers for.
-        """
-        if steps < 2:
-            return start
-        cluster, shape = (
-            self._in_step(start),
-            (len(start), max(len(t.seconds) for t in start if t) + 1),
-        )
-        tied = np.bincount(cluster)[cluster] > 1
-        place, visited = np.zeros(shape), []
-        for done in np.linspace(0, 1, steps):
-            sizes = np.full(shape, np.interp(done, (0, 1), _GREEN_CHANGE))
-            sizes[:, -1] = np.interp(done, (0, 1), _OFFSET_CHANGE) * tied
-            changes = self._rng.standard_normal((_PAIRS, *shape))
-            # The greens of a signal with a cycle of its own also grow and shrink together.
-            together = self._rng.standard_normal((_PAIRS, len(start), 1)) * ~tied[:, None]
-            changes = sizes * (changes + together / 2)
-            gains = np.zeros((_PAIRS, len(start)))
-            for gain, change in zip(gains, changes, strict=True):
-                day = self._days(1)
-                more, less = (
-                    self._try(self._moved(start, tied, place + side * change), day)[0, :-1]
-                    for side in (1, -1)
-                )
-                gain[:] = self._answers_for @ (less - more)
-            weights = gains / np.sqrt(_PAIRS * (gains**2).sum(axis=0) + 1e-12)
-            place = place + (1 - done / 2) * (weights[..., None] * changes).sum(axis=0)
-            for row, timing, controller in zip(place, start, self._controllers, strict=True):
-                if timing:  # Stay near enough to a limit to come back from it.
-                    limits = np.log([controller.least, controller.most] / timing.seconds)
-                    own = row[: len(timing.seconds)]
-                    own[:] = own.clip(limits[0] - 0.1, limits[1] + 0.1)
-            visited.append(place)
-        return self._moved(start, tied, np.mean(visited[2 * steps // 3 :], axis=0))
+        def delays(pair: Sequence[Timings]) -> list[Floats]:
+            day = self._days(1)
+            return [self._answers_for @ self._try(each, day)[0, :-1] for each in pair]
 
-    def _moved(self, start: Timings, tied: Sequence[bool], changes: Floats) -> Timings:
-        """A row of `changes` has the logarithms of factors on the phases, and then a shift."""
-        moved: list[Timing | None] = []
-        for controller, old, keeps, change in zip(
-            self._controllers, start, tied, changes, strict=True
-        ):
-            if old is None:
-                moved.append(None)
-                continue
-            wanted = old.seconds * np.exp(change[: len(old.seconds)])
-            seconds = controller.fitted(wanted, old.seconds.sum() if keeps else None)
-            # It is the middle of the longest phase that shifts, as platoons are timed for that.
-            k = old.seconds.argmax()
-            late = (seconds - old.seconds)[:k].sum() + (seconds - old.seconds)[k] / 2
-            offset = old.offset + change[-1] * seconds.sum() - late * keeps
-            moved.append(Timing(seconds, round(round(offset) % seconds.sum(), 6)))
-        return moved
+        descent = Descent(self._controllers, start, np.bincount(cluster)[cluster] > 1, self._rng)
+        for step in range(steps if steps > 1 else 0):
+            refined = descent.step(step / (steps - 1), delays)
+            if 2 * step >= steps:  # Earlier ones are more noise than gain.
+                self.best = refined
+        return refined
 
     def _choose(self, start: Timings, refined: Timings, days: Sequence[Plan]) -> None:
         """On new days, take the better of two, and undo the clusters that gain nothing clear."""
@@ -216,6 +171,18 @@ def is_clear_gain(old: Floats, new: Floats) -> Floats:
     gains = old - new
     error = gains.std(axis=0) / np.sqrt(max(len(gains) - 1, 1))
     return np.asarray(gains.mean(axis=0) - error > CLEAR_GAIN * np.abs(old.mean(axis=0)))
+
+
+def _junctions(trials: Trials, first: Outcome) -> list[Junction]:
+    """Each controller with the mean flows of the time in which it is in force and trips depart."""
+    plan = trials.plan
+    begin = float(plan.layout.flows.start.min(initial=plan.last_departure))
+    end = min(plan.last_departure if plan.last_departure > begin else np.inf, trials.horizon)
+    return [
+        Junction(trials, each, {turn: HEADROOM * count / seconds for turn, count in counts.items()})
+        for each, counts in zip(trials.controllers, trials.turn_counts(first), strict=True)
+        for seconds in [max(min(each.end, end) - max(each.start, begin), 60.0)]
+    ]
 
 
 def _clusters(joined: Floats) -> Ints:

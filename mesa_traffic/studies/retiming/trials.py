@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
     trips: float
     own: Floats  # the delay by controller
     vehicles: Floats  # by controller, that passed its nodes
-    flows: Floats  # the vehicles that took each turn while each controller's plan was in force
+    flows: Floats  # by period of the plans and by turn: the vehicles that took it
     work: float
 
 
@@ -43,15 +43,26 @@ class Trials:
     def __init__(self, plan: Plan, controllers: Sequence[Controller]) -> None:
         self.plan, self.controllers = plan, controllers
         self.horizon = plan.duration or max(plan.horizon, plan.last_departure + _CLEARING)
-        self._stated = stated_movements(plan.network, plan.scenario.turns, plan.layout.turns)
+        self.stated = stated_movements(plan.network, plan.scenario.turns, plan.layout.turns)
         names = list(dict.fromkeys(controller.name for controller in controllers))
         self._site = np.array([names.index(controller.name) for controller in controllers])
         at_node = np.full(len(plan.network.nodes), -1)
         for site, controller in zip(self._site, controllers, strict=True):
             at_node[[plan.network.nodes[signal.node] for signal in controller.signals]] = site
         self._ends_at = at_node[plan.network.links.target]
+        self._turn_roads = np.minimum(plan.layout.turns.link, plan.layout.road_count - 1)
         self._belongs_to = _nearest(plan, self._ends_at)
-        self._periods = np.array([(each.start, each.end) for each in controllers])
+        periods = [(each.start, each.end) for each in controllers]
+        self._periods, self._period = np.unique(periods, axis=0, return_inverse=True)
+
+    def turn_counts(self, outcome: Outcome) -> list[dict[int, float]]:
+        """For each controller: the vehicles that took each of its turns while it was in force."""
+        sites = self._ends_at[self._turn_roads]
+        return [
+            {k: float(counts[k]) for k in np.flatnonzero((sites == site) & (counts > 0)).tolist()}
+            for site, period in zip(self._site, self._period, strict=True)
+            for counts in [outcome.flows[period]]
+        ]
 
     def run(self, day: Plan, timings: Timings) -> Outcome:
         """Put the timings into a copy of a plan that has the same turns, and run it."""
@@ -60,7 +71,7 @@ class Trials:
         plan.scenario, plan.layout = day.scenario.model_copy(update={"signals": signals}), layout
         layout.turns = layout.turns.copy()
         links = layout.links.copy()
-        layout.greens, _ = time_turns(plan.network, signals, links, layout.turns, self._stated)
+        layout.greens, _ = time_turns(plan.network, signals, links, layout.turns, self.stated)
         return self.measure(plan)
 
     def measure(self, plan: Plan) -> Outcome:
@@ -84,23 +95,28 @@ class Trials:
 
         survey, streets = simulation.solvers[scale].survey(), layout.wiring.streets
         assert survey is not None and streets is not None
-        roads = np.minimum(layout.turns.link, layout.road_count - 1)
+        roads = self._turn_roads
         across = survey.vehicles * streets.crossings.length / speeds[roads]
         lost[-1] -= np.bincount(roads, across, layout.road_count)
 
         passed = self._while_in_force(times, np.array([record.left for record in series]))
-        passed *= self._ends_at == self._site[:, None]
-        own = self._while_in_force(times, lost) * (self._belongs_to == self._site[:, None])
+        own = self._by_controller(self._while_in_force(times, lost), self._belongs_to)
         flows = (passed / np.maximum(last.left, 1e-9))[:, roads] * survey.vehicles
         flows *= (layout.turns.exit != EXIT) & (layout.turns.link < layout.road_count)
         work = _RUN + _TURN * len(layout.turns) + _VEHICLE * len(layout.flows)
         work += _UPDATE[scale] * last.totals.updates
         work *= _CONTROLLED if simulation.controls[scale].actuators else 1
         delay, trips = float(lost[-1].sum()), last.totals.asked
-        return Outcome(delay, trips, own.sum(axis=1), flows.sum(axis=1), flows, work)
+        vehicles = self._by_controller(flows, self._ends_at[roads])
+        return Outcome(delay, trips, own, vehicles, flows, work)
+
+    def _by_controller(self, by_period: Floats, sites: Ints) -> Floats:
+        """Add up, for each controller, the columns of its signals in the row of its period."""
+        sums = np.array([np.bincount(sites + 1, row, self._site.max() + 2) for row in by_period])
+        return np.asarray(sums[self._period, self._site + 1])
 
     def _while_in_force(self, times: Floats, counts: Floats) -> Floats:
-        """By controller and road: the growth of a count from its plan's start to its end."""
+        """By period of the plans and by road: how much a count has grown in it."""
         place = np.interp(self._periods, times, np.arange(len(times)))
         before = np.floor(place).astype(np.int64).clip(0, len(times) - 2)
         part = (place - before)[..., None]

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from macro.compiled.arrays import Floats
-from macro.roads.movements import lane_count
+from macro.roads.movements import Movement, lane_count
 from macro.roads.stages import GREEN
 from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.studies.retiming.controllers import Controller
+from mesa_traffic.studies.retiming.trials import Trials
 
 _PERMITTED = 0.5  # of its saturation flow, for a turn that gives way
 _LOST = 2.0  # seconds of each green, where the signal states none
@@ -18,8 +19,8 @@ _PERIOD = 1800.0  # seconds in which an overflow queue grows
 class Junction:
     """The turns of one controller that carry traffic. `flows` are in vehicles a second, by turn."""
 
-    def __init__(self, plan: Plan, controller: Controller, flows: Mapping[int, float]) -> None:
-        self.controller = controller
+    def __init__(self, trials: Trials, controller: Controller, flows: Mapping[int, float]) -> None:
+        self.controller, plan = controller, trials.plan
         roads, turns = plan.network.roads, plan.layout.turns
         names = {k: (roads[turns[k].link].id, roads[turns[k].exit].id) for k in flows}
         rights = {k: controller.rights(*pair) for k, pair in names.items()}
@@ -31,7 +32,7 @@ class Junction:
         starts = (self.going & ~np.roll(self.going, 1, axis=1)).sum(axis=1)
         self._lost = starts * (controller.signals[0].lost_time or _LOST)
         self.flows = np.array([flows[k] for k in self.turns])
-        loads = _lane_loads(plan, flows, names)
+        loads = _lane_loads(plan, flows, trials.stated)
         self._own, self._others, self._saturation = (
             np.array([loads[k] for k in self.turns]).reshape(-1, 3).T
         )
@@ -72,13 +73,18 @@ class Junction:
             seconds = tried[delays.argmin()]
         return seconds
 
+    def splits_and_cycle(self) -> Floats:
+        """The splits of the best among a few cycles."""
+        cycles = np.geomspace(self.controller.shortest, self.controller.longest, 6).round()
+        plans = np.array([self.splits(cycle) for cycle in cycles])
+        return np.asarray(plans[self.delays(plans).argmin()])
+
 
 def _lane_loads(
-    plan: Plan, flows: Mapping[int, float], names: Mapping[int, tuple[str, str]]
+    plan: Plan, flows: Mapping[int, float], stated: Mapping[int, Movement]
 ) -> dict[int, tuple[float, float, float]]:
     """By turn: the flow ratios of its own and of other traffic in its lanes, and their capacity."""
     layout, streets = plan.layout, plan.layout.wiring.streets
-    stated = {(m.road, m.next_road): m for m in plan.scenario.turns}
     loads = {}
     for road in {layout.turns[k].link for k in flows}:
         link, own = layout.links[road], [k for k in flows if layout.turns[k].link == road]
@@ -86,7 +92,7 @@ def _lane_loads(
         lane_flow = link.capacity / (lanes * plan.network.jam_spacing)
         uses = np.zeros((len(own), lanes + len(own)))
         for row, turn in enumerate(own):
-            movement = stated.get(names[turn])
+            movement = stated.get(turn)
             if movement and movement.bay:
                 uses[row, lanes + row] = 1
             else:
