@@ -1,6 +1,6 @@
 """Movements and signals: what the tables say, laid over what the geometry suggests."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 from macro.errors import listing
@@ -101,12 +101,13 @@ class Junctions:
     def _add_timed(self, timings: dict[str, tuple[Timing, list[Green]]]) -> set[str]:
         """Add the signals that the tables time, and return their nodes."""
         unlisted, timed = [], set()
+        governed = Counter(timing for timing, _ in timings.values())
         for node, (timing, greens) in timings.items():
             turns = {pair: self._movements.turns.get(pair, []) for pair in self._turns(node)}
             lights = Lights(self._streets.junction(node), turns, timing, greens)
             if not (turns and lights.cycle):
                 continue
-            self._draft.signals.append(lights.signal(node))
+            self._draft.signals.append(lights.signal(node, shared=governed[timing] > 1))
             self._keep(self._streets.signalled([node])[0])
             for pair in turns:
                 self._entries.setdefault(pair, {})["gives_way_to"] = list(lights.foes.get(pair, ()))

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from itertools import pairwise
 
+from macro.roads.stages import MIN_GREEN
 from mesa_traffic.readers.draft import Entry
 from mesa_traffic.readers.gmns.controls import LIGHTS, Control
 from mesa_traffic.readers.gmns.movements import Movement, Pair
+from mesa_traffic.readers.gmns.rings import Split
 from mesa_traffic.readers.gmns.timings import Green, Timing
 from mesa_traffic.readers.streets import Junction
 from mesa_traffic.readers.streets.junction import PRECEDENCE
@@ -34,24 +36,19 @@ class Lights:
         self.unlisted: list[Pair] = []  # in no phase, although under the signal
         by_movement = defaultdict(list)
         for green in greens:
-            split = green.split
-            # Drivers use as much of the amber as they lose in starting.
-            end = (
-                min(split.amber + LOST_TIME, split.end)
-                if split.amber > split.start
-                else split.start
-            )
             protection = green.protection if green.protection in _STRENGTH else ""
-            by_movement[green.movement].append((round(split.start, 2), round(end, 2), protection))
+            by_movement[green.movement].append((*_window(green.split), protection))
         listed = {
             pair: [w for row in rows for w in by_movement[row.id]] for pair, rows in turns.items()
         }
         self._windows = {pair: self._completed(pair, rows, listed) for pair, rows in turns.items()}
 
-    def signal(self, node: str) -> Entry:
-        """The entry of `[[signals]]`. It also fills `foes`."""
+    def signal(self, node: str, shared: bool) -> Entry:
+        """The entry of `[[signals]]`. It also fills `foes`. `shared` is for several nodes."""
         cuts = {time for windows in self._windows.values() for w in windows for time in w[:2]}
         phases: list[Entry] = []
+        if shared:  # The nodes of one controller need the same phases, to change together.
+            cuts |= {time for split in self._timing.splits for time in _window(split)}
         for start, end in pairwise(sorted({0.0, self.cycle, *cuts})):
             going = {
                 pair: max(now, key=_STRENGTH.__getitem__)
@@ -60,11 +57,27 @@ class Lights:
             }
             permitted = [pair for pair in going if self._gives_way(pair, going)]
             green = [pair for pair in going if pair not in permitted]
-            phases.append(
-                {"green": green, "permitted": permitted, "duration": round(end - start, 2)}
-            )
+            phase = {"green": green, "permitted": permitted, "duration": round(end - start, 2)}
+            phases.append(phase | self._limits(start, end) if going else phase)
         offset = round(self._timing.offset % self.cycle, 2)
-        return {"node": node, "phases": phases, "offset": offset, "lost_time": LOST_TIME}
+        signal = {"node": node, "phases": phases, "offset": offset, "lost_time": LOST_TIME}
+        return signal | {"group": self._timing.controller if shared else None}
+
+    def _limits(self, start: float, end: float) -> Entry:
+        """What keeps each ring's clearances and minimum greens, if the interval is retimed."""
+        duration, shares = round(end - start, 2), []
+        for split in self._timing.splits:
+            first, last = _window(split)
+            if last <= start < end <= round(split.end, 2):
+                return {"min": duration, "max": duration}
+            # A fixed-time phase has its whole green as min_green, and so states no minimum.
+            if first < end and start < last and split.phase.least < split.phase.most:
+                shares.append(1 - (split.amber - split.start - split.phase.least) / (last - first))
+        if not shares:
+            return {}
+        if duration < MIN_GREEN:  # It is where the rings are out of step.
+            return {"min": duration, "max": duration}
+        return {"min": min(round(duration * max(shares), 2), duration)}
 
     def _completed(
         self, pair: Pair, rows: list[Movement], listed: dict[Pair, list[_Window]]
@@ -109,3 +122,9 @@ class Lights:
         if foes:
             self.foes[pair] |= dict.fromkeys(foes)
         return bool(foes)
+
+
+def _window(split: Split) -> tuple[float, float]:
+    """When traffic goes. Drivers use as much of the amber as they lose in starting."""
+    end = min(split.amber + LOST_TIME, split.end) if split.amber > split.start else split.start
+    return round(split.start, 2), round(end, 2)

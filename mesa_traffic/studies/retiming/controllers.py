@@ -76,7 +76,7 @@ class Controller:
         whole = np.floor(exact + 1e-9).clip(least, most)
         for k in np.argsort(whole - exact, kind="stable"):
             whole[k] += max(min(1.0, total - whole.sum(), most[k] - whole[k]), 0.0)
-        seconds[greens] = whole.round(6)
+        seconds[greens] = whole.round(6).clip(least, most)
         return seconds
 
     def timed(self, timing: Timing | None) -> list[Signal]:
