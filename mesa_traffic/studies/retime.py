@@ -82,7 +82,8 @@ def retime(
         patience.check()
 
     responsive = any(signal.control != "fixed" for signal in scenario.signals)
-    fixed = trials.run(plan, [each.old for each in controllers]) if responsive else first
+    work = trials.run(plan, [each.old for each in controllers]).work if responsive else first.work
+    fixed = first._replace(work=work)  # The search runs fixed plans, which are cheaper.
     search = Search(trials, fixed, SEARCHING * effort, effort, seeds[_JUDGING_DAYS[1] :], report)
     stopped = False
     try:

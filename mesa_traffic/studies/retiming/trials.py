@@ -12,16 +12,16 @@ from scipy.sparse.csgraph import dijkstra
 from macro.compiled.arrays import Floats, Ints
 from macro.roads.crossings import stated_movements
 from macro.roads.rows import EXIT
-from macro.roads.signals import time_turns
 from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.simulation.simulation import Simulation
 from mesa_traffic.studies.retiming.controllers import Controller, Timings, retimed
+from mesa_traffic.studies.retiming.lights import Lights
 
 _RECORDS = 6
 _CLEARING = 1800.0  # seconds after the last departure, and at least, for which trips count
 # Work is counted, not timed, so that a seed repeats a search. These are seconds on the machine
 # of docs/performance.md: for a run, a turn, a vehicle, and an update at each scale.
-_RUN, _TURN, _VEHICLE = 0.006, 2e-5, 2e-6
+_RUN, _TURN, _VEHICLE = 0.006, 4e-5, 2e-6
 _UPDATE = {"micro": 1.5e-7, "macro": 4e-8}
 _CONTROLLED = 3.0  # times the work, if Python acts during the run
 
@@ -44,20 +44,20 @@ class Trials:
         self.plan, self.controllers = plan, controllers
         self.horizon = plan.duration or max(plan.horizon, plan.last_departure + _CLEARING)
         self.stated = stated_movements(plan.network, plan.scenario.turns, plan.layout.turns)
+        self._lights = Lights(plan.layout, plan.scenario.signals, self.stated)
         names = list(dict.fromkeys(controller.name for controller in controllers))
         self._site = np.array([names.index(controller.name) for controller in controllers])
         at_node = np.full(len(plan.network.nodes), -1)
         for site, controller in zip(self._site, controllers, strict=True):
             at_node[[plan.network.nodes[signal.node] for signal in controller.signals]] = site
         self._ends_at = at_node[plan.network.links.target]
-        self._turn_roads = np.minimum(plan.layout.turns.link, plan.layout.road_count - 1)
         self._belongs_to = _nearest(plan, self._ends_at)
         periods = [(each.start, each.end) for each in controllers]
         self._periods, self._period = np.unique(periods, axis=0, return_inverse=True)
 
     def turn_counts(self, outcome: Outcome) -> list[dict[int, float]]:
         """For each controller: the vehicles that took each of its turns while it was in force."""
-        sites = self._ends_at[self._turn_roads]
+        sites = self._ends_at[_turn_roads(self.plan)]
         return [
             {k: float(counts[k]) for k in np.flatnonzero((sites == site) & (counts > 0)).tolist()}
             for site, period in zip(self._site, self._period, strict=True)
@@ -66,16 +66,16 @@ class Trials:
 
     def run(self, day: Plan, timings: Timings) -> Outcome:
         """Put the timings into a copy of a plan that has the same turns, and run it."""
-        plan, layout = copy.copy(day), copy.copy(day.layout)
-        signals = retimed(day.scenario.signals, self.controllers, timings)
-        plan.scenario, plan.layout = day.scenario.model_copy(update={"signals": signals}), layout
-        layout.turns = layout.turns.copy()
-        links = layout.links.copy()
-        layout.greens, _ = time_turns(plan.network, signals, links, layout.turns, self.stated)
-        return self.measure(plan)
+        plan, signals = copy.copy(day), retimed(day.scenario.signals, self.controllers, timings)
+        plan.scenario = day.scenario.model_copy(update={"signals": signals})
+        plan.layout = self._lights.timed(day.layout, signals)
+        return self.measure(plan, by_turn=False)
 
-    def measure(self, plan: Plan) -> Outcome:
-        """Run any plan of this network. A trip that does not arrive counts up to the horizon."""
+    def measure(self, plan: Plan, by_turn: bool = True) -> Outcome:
+        """Run any plan of this network. A trip that does not arrive counts up to the horizon.
+
+        Without `by_turn` no turn is counted, so the ways across junctions pass for delay.
+        """
         plan = copy.copy(plan)
         records = _RECORDS * (5 if self._periods[:, 0].any() else 1)
         plan.duration = self.horizon if plan.has_vehicles else plan.duration
@@ -93,15 +93,15 @@ class Trials:
         lost += waiting * whole / max(waiting[-1].sum(), 1e-300)
         lost[-1] += (last.on_road + last.waiting) * (self.horizon - last.time)
 
-        survey, streets = simulation.solvers[scale].survey(), layout.wiring.streets
-        assert survey is not None and streets is not None
-        roads = self._turn_roads
-        across = survey.vehicles * streets.crossings.length / speeds[roads]
+        roads, streets = _turn_roads(plan), layout.wiring.streets
+        survey = simulation.solvers[scale].survey() if by_turn else None
+        crossed = survey.vehicles if survey else np.zeros(len(roads))
+        across = crossed * (streets.crossings.length if streets else 0.0) / speeds[roads]
         lost[-1] -= np.bincount(roads, across, layout.road_count)
 
         passed = self._while_in_force(times, np.array([record.left for record in series]))
         own = self._by_controller(self._while_in_force(times, lost), self._belongs_to)
-        flows = (passed / np.maximum(last.left, 1e-9))[:, roads] * survey.vehicles
+        flows = (passed / np.maximum(last.left, 1e-9))[:, roads] * crossed
         flows *= (layout.turns.exit != EXIT) & (layout.turns.link < layout.road_count)
         work = _RUN + _TURN * len(layout.turns) + _VEHICLE * len(layout.flows)
         work += _UPDATE[scale] * last.totals.updates
@@ -122,6 +122,11 @@ class Trials:
         part = (place - before)[..., None]
         ends = counts[before] * (1 - part) + counts[before + 1] * part
         return np.asarray(ends[:, 1] - ends[:, 0])
+
+
+def _turn_roads(plan: Plan) -> Ints:
+    """By turn: its road. The turns from origins, which count for nothing, get the last."""
+    return np.asarray(np.minimum(plan.layout.turns.link, plan.layout.road_count - 1))
 
 
 def _nearest(plan: Plan, ends_at: Ints) -> Ints:
