@@ -18,6 +18,8 @@ def glance(state: State, roads: Ints, sums: Floats) -> None:
 
     Traffic at a line stands, however thinly the last cell spreads it.
     """
+    # A kernel recognises plain arrays far sooner.
+    links, turns, clock = map(np.asarray, (state.links, state.turns, state.clock))
     felt, held = state.density, np.zeros(len(roads))
     if state.mixture:
         blend_all(state, state.mixture)
@@ -25,8 +27,8 @@ def glance(state: State, roads: Ints, sums: Floats) -> None:
     if state.streets:
         rule = state.streets.rule
         held = np.asarray(rule.lines)["held"] * np.asarray(rule.streets.sections)["stopped"]
-        _stop_at_red(state.links, state.turns, state.greens, state.clock, held)
-    _add_up(state.law, state.links, state.density, felt, held, roads, sums)
+        _stop_at_red(links, turns, state.greens, clock, held)
+    _add_up(state.law, links, state.density, felt, held, roads, sums)
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The vehicles on each road now: a cheaper look than a record, for those who steer a run."""
 
+from typing import Any
+
 import numpy as np
 
 from macro.compiled.arrays import Floats, Ints
@@ -20,7 +22,8 @@ def glance(scheduler: Scheduler, roads: Ints, sums: Floats) -> None:
     else:
         new, dt = scheduler.speeds(), 1.0
         old = np.zeros(len(new))
-    _add_up(fleet.links, old, new, dt, roads, sums)
+    links: Any = np.asarray(fleet.links)  # A kernel recognises a plain array far sooner.
+    _add_up(links, old, new, dt, roads, sums)
 
 
 @kernel

@@ -50,6 +50,13 @@ def test_a_queue_reads_as_the_congested_branch(junction, lanes):
     assert rows["speed"].to_numpy() == pytest.approx(0.25 * 7.5 / density, rel=0.03)
 
 
+def test_the_end_of_a_road_reads_the_speed_of_a_curved_law():
+    detectors = loops("a", 1000) + loops("b", 500)
+    scenario = corridor(1800, law="greenshields", junction="capacity", detectors=detectors)
+    # 1,800 of 2,400 veh/h pass at a quarter of the jam density.
+    assert during(mt.run(scenario), 360, 600)["speed"].to_numpy() == pytest.approx(15, rel=0.02)
+
+
 def test_a_standing_queue_covers_the_loop_and_an_empty_road_has_no_speed():
     detectors = loops("a", 0, 700, 1000) + loops("b", 250)
     result = mt.run(

@@ -11,7 +11,9 @@ from macro.compiled.tables import Table, table
 from macro.density.solver import Solver
 from macro.errors import InputError
 from macro.measure.loops import COUNT, COVERED, DRIVEN, NO_READINGS, PRESENT, Loop
+from macro.roads.laws import TRIANGULAR, Law, each_law, speeds
 from macro.roads.layout import Layout
+from macro.roads.rows import EXIT, Link
 from macro.roads.rules import STREET
 from mesa_traffic.micro.scheduler import Scheduler
 from mesa_traffic.simulation.control.actuator import AnySolver
@@ -22,6 +24,7 @@ MAX_READINGS = 10_000_000
 # A density never quite drains. With less occupancy than this a loop has no speed to report.
 _TRACE = 1e-9
 _ROUNDING = 1e-9  # periods
+_NEARLY_FREE = 0.95  # of the free speed
 
 
 class Site(NamedTuple):
@@ -138,13 +141,26 @@ def _loops(
 
 
 def _spots(layout: Layout, loops: Table[Loop], jam_gap: Floats) -> Floats:
-    """The loops' positions, but a gap at capacity away from their links' ends.
+    """The loops' positions, but away from their links' ends.
 
-    Nearer than that, vehicles in slow traffic hurry up to a node and wait there, which says nothing
-    of the road's traffic. At a stop line that wait is just what a loop is for.
+    Whoever has nobody ahead before a line or an exit hurries up to it, and perhaps waits there,
+    which says nothing of the road's traffic. At a stop line that wait is just what a loop is for.
     """
-    links = layout.wiring.links[loops.link]
-    margin = np.minimum(jam_gap / links.critical, loops.length / 2)
-    lit = np.isin(layout.wiring.road[loops.link], layout.turns.link[layout.turns.cycle > 0])
-    last = np.where(lit | (links.rule == STREET), loops.length, loops.length - margin)
+    links, turns = layout.wiring.links[loops.link], layout.turns
+    road, half = layout.wiring.road[loops.link], loops.length / 2
+    margin = np.minimum(jam_gap / links.critical, half)
+    hurry = links.has_line | np.isin(road, turns.link[turns.exit == EXIT])
+    sight = np.minimum(jam_gap / _sparse_density(layout.network.law, links), half)
+    stop_line = (links.rule == STREET) | np.isin(road, turns.link[turns.cycle > 0])
+    last = loops.length - np.select([stop_line, hurry], [0.0, sight], margin)
     return np.asarray(np.clip(loops.position, np.minimum(margin + jam_gap, last), last))
+
+
+def _sparse_density(law: Law, links: Table[Link]) -> Floats:
+    """Below this density, which is at most the critical one, drivers hardly mind each other."""
+    densities, grid = links.critical.copy(), np.linspace(0, 1, 1001)[1:]
+    for own, chosen in each_law(law, links.law):
+        if own.kind != TRIANGULAR:
+            slowed = grid[np.argmax(speeds(own, 0.0, grid) <= _NEARLY_FREE)]
+            densities[chosen] = np.minimum(densities[chosen], slowed)
+    return np.asarray(densities)
