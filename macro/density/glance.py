@@ -1,5 +1,7 @@
 """The densities on each road now: a cheaper look than a record, for those who steer a run."""
 
+from typing import Any
+
 import numpy as np
 
 from macro.compiled.arrays import Floats, Ints
@@ -19,14 +21,15 @@ def glance(state: State, roads: Ints, sums: Floats) -> None:
     Traffic at a line stands, however thinly the last cell spreads it.
     """
     # A kernel recognises plain arrays far sooner.
-    links, turns, clock = map(np.asarray, (state.links, state.turns, state.clock))
+    plain: Any = np.asarray
+    links, turns, clock = plain(state.links), plain(state.turns), plain(state.clock)
     felt, held = state.density, np.zeros(len(roads))
     if state.mixture:
         blend_all(state, state.mixture)
         felt = state.mixture.felt
     if state.streets:
         rule = state.streets.rule
-        held = np.asarray(rule.lines)["held"] * np.asarray(rule.streets.sections)["stopped"]
+        held = plain(rule.lines)["held"] * plain(rule.streets.sections)["stopped"]
         _stop_at_red(links, turns, state.greens, clock, held)
     _add_up(state.law, links, state.density, felt, held, roads, sums)
 

@@ -14,6 +14,8 @@ from macro.roads.layout import Layout
 from macro.roads.rows import EXIT, Leg
 from mesa_traffic.micro.rule import choose_leg
 from mesa_traffic.micro.scheduler import Traffic
+from mesa_traffic.simulation.control.loop import ACTUATORS
+from mesa_traffic.simulation.control.roads import RoadControl
 from mesa_traffic.simulation.simulation import Simulated, Simulation, simulation_of
 
 MAX_ROWS = 20_000_000
@@ -34,6 +36,12 @@ def populations(model: Simulated) -> pd.DataFrame:
         raise InputError(
             "a hybrid run merges the paths that have the same way ahead, so it has no populations. "
             "Use scale='both'."
+        )
+    steering = [kind for kind in ACTUATORS if kind is not RoadControl and kind.works_unasked(plan)]
+    if "macro" in plan.scales and (scenario.actions or scenario.meters or steering):
+        raise InputError(
+            "the densities' populations come from solving the run again, which cannot follow its "
+            "actions and controllers. Use scale='micro', or leave those out."
         )
     network, grid = plan.network, plan.grid
     layout = Layout(

@@ -122,7 +122,7 @@ def converge(
 
     on_road = [record.totals.on_road for record in pilot]
     # Demand or an incident may be long over by the end, which then says nothing of them.
-    timed = plan.routing.inflows or scenario.incidents or scenario.signals
+    timed = plan.routing.inflows or scenario.incidents or scenario.signals or scenario.actions
     first = 0 if timed or on_road[-1] < STILL_BUSY * max(on_road) else len(pilot) - 1
     reference = find_reference(
         plan,

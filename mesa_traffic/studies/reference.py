@@ -11,6 +11,7 @@ from macro.density.solver import Solver
 from macro.errors import InputError
 from macro.exact.solution import Solution
 from macro.roads.grid import Grid
+from mesa_traffic.simulation.control.loop import ACTUATORS, Controls
 from mesa_traffic.simulation.plan import Plan
 
 # By default, cells are halved as often as fits into this many updates, within limits.
@@ -36,6 +37,8 @@ class Reference:
 def exact_solution(plan: Plan, duration: float) -> Solution:
     """Raises `InputError` with the reason if the scenario has none that lasts so long."""
     scenario = plan.scenario
+    if scenario.actions or scenario.meters:
+        raise InputError("actions or meters change it during the run")
     timed = (plan.routing.inflows, scenario.signals, scenario.incidents)
     return Solution(plan.network, duration, *map(bool, timed))
 
@@ -61,17 +64,18 @@ def find_reference(
     shrink, dt = 0.5 ** np.arange(halvings + 1), plan.scenario.macro.dt
     lengths = plan.grid.cell_length * shrink
     grids = [Grid(plan.network, length) for length in lengths]
-    solvers = [
-        Solver(plan.layout, cell_length=length, dt=dt and dt * part, threads=plan.scenario.threads)
+    runs = [
+        _on_cells(plan, length, dt and dt * part)
         for length, part in zip(lengths.tolist(), shrink.tolist(), strict=True)
     ]
+    solvers = [solver for solver, _ in runs]
 
     # On each grid: the scheme's distance to the best, and the last two steps towards the best.
     sums, road_steps = np.zeros((3, len(grids))), np.zeros(2)
     density = np.empty((len(times), len(plan.grid)))
     for number, time in enumerate(times.tolist()):
-        for solver in solvers:
-            solver.advance(time)
+        for _, controls in runs:
+            controls.advance(time, time)
         now = [(solver.record().density, grid) for solver, grid in zip(solvers, grids, strict=True)]
         for level, grid in enumerate(grids if number >= first else grids[:1]):
             finest = np.array([rebin(*solved, grid) for solved in now[-3:]])
@@ -99,6 +103,16 @@ def find_reference(
         errors[:-1],
         floors[:-1],
     )
+
+
+def _on_cells(plan: Plan, cell_length: float, dt: float | None) -> tuple[Solver, Controls]:
+    """The densities on other cells, with whatever acts on them during the run."""
+    scenario = plan.scenario
+    if scenario.actions or any(kind.works_unasked(plan) for kind in ACTUATORS):
+        cells = {"cell_length": cell_length, "dt": dt}
+        plan = Plan(scenario.replace(scale="macro", macro=cells, record_every=plan.record_every))
+    solver = Solver(plan.layout, cell_length=cell_length, dt=dt, threads=scenario.threads)
+    return solver, Controls(plan, solver)
 
 
 def rebin(density: Floats, grid: Grid, onto: Grid) -> Floats:

@@ -1,9 +1,12 @@
 """Speed limits against the diagrams that they should give."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import mesa_traffic as mt
+from mesa_traffic.analysis.populations import populations
+from mesa_traffic.studies.reference import find_reference
 from tests.control.test_capacities import LORRIES, SCENARIOS
 from tests.control.test_detectors import SCALES, WAVE, during, loops
 from tests.small import corridor
@@ -76,3 +79,13 @@ def test_a_higher_limit_needs_a_step_that_allows_it():
         mt.Simulation(corridor(law="greenshields", scale="micro", actions=limit(25, 500)))
     result = mt.run(corridor(macro_dt=2, actions=limit(25)))
     assert mean_speeds(result) == pytest.approx(25, rel=1e-3)
+
+
+def test_studies_that_solve_again_do_not_overlook_a_limit():
+    (simulation := mt.Simulation("riemann", actions=limit(1e-6, road="1"), duration=300)).advance()
+    plan, start = simulation.plan, simulation.records["macro"][0].density
+    reference = find_reference(plan, np.array([0.0, 300.0]), 0, 1, 2, lambda _: None)
+    assert reference.not_exact
+    assert reference.density[-1] == pytest.approx(start, abs=1e-4)
+    with pytest.raises(mt.InputError, match="cannot follow its actions"):
+        populations(simulation)

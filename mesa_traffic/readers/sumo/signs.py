@@ -57,7 +57,7 @@ def obey_signs(
 def add_sign_actions(limits: Mapping[str, Limits], draft: Draft) -> None:
     """Once the roads are known: add an action for each change of a limit."""
     actions: list[Entry] = []
-    closed, passed_over = {}, []
+    closed, passed_over = dict[str, None](), []
     for edge, own in limits.items():
         road = draft.roads.get(edge)
         if road is None or road.get("connector"):

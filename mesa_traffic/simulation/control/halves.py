@@ -18,6 +18,11 @@ class Halves(NamedTuple):
     densities: Solver | None
     vehicles: Scheduler | None
 
+    @property
+    def present(self) -> list[Solver | Scheduler]:
+        """Those that there are."""
+        return [each for each in (self.densities, self.vehicles) if each]
+
 
 def halves(solver: AnySolver) -> Halves:
     """What a solver consists of."""

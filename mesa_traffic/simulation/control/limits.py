@@ -91,7 +91,7 @@ class Limit:
 
     def _write(self) -> None:
         diagram = self.now
-        for solver in filter(None, halves(self._solver)):
+        for solver in halves(self._solver).present:
             links = plain(tables_of(solver).links)
             for link, capacity in self._own_links(solver):
                 links["speed"][link], links["wave"][link] = diagram.speed, diagram.wave
