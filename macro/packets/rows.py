@@ -78,6 +78,7 @@ class Branch(Row):
     mass: float
     share: float  # of the packet that is entering that cell
     flow: float  # in this step
+    left: float  # all that has taken the turn
     owed: float  # has taken the turn, while its mix is still in the pool
     exit: int
 

@@ -37,9 +37,9 @@ class PacketSolver(Solver):
         for name in ("mass", "entered", "left", "seconds"):
             links[name][old.links] = streams[name]
         state.turns.mass[old.turns] = branches.mass / streams.volume[net.turns.link]
-        # Nothing collects from a turn out of the network, so it is owed all that has taken it.
+        state.turns.left[old.turns] = branches.left
         out = branches.exit == EXIT
-        links.arrived[old.links[net.turns.link[out]]] = branches.owed[out]
+        links.arrived[old.links[net.turns.link[out]]] = branches.left[out]
         links.arrival_sum[0], links.updates[0] = net.clock.arrival_sum[0], net.clock.updates[0]
 
 

@@ -60,6 +60,7 @@ def discharge(net: Packets, number: int, link: Stream) -> float:
     for turn in range(link.first_turn, link.end_turn):
         branch = net.branches[turn]
         branch.mass = _flushed(branch.mass - branch.flow)
+        branch.left += branch.flow
         branch.owed += branch.flow
         remaining += branch.mass
         sent += branch.flow
