@@ -140,6 +140,7 @@ def _simulate(
             result = run(
                 source,
                 observed=observed,
+                notice=note,
                 progress=lambda at: update(at.fraction, f"at {at.time:,.0f} s"),
             )
         except Interrupted as stop:

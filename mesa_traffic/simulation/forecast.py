@@ -11,7 +11,7 @@ import numpy as np
 
 from macro.compiled.arrays import Floats
 from macro.roads.layout import Layout
-from macro.roads.traffic import Signal
+from macro.roads.traffic import Signal, all_day
 
 MOST_ROADS = 1000  # of a path that are followed, since turn shares can lead round for ever
 
@@ -24,7 +24,7 @@ class Forecast:
         roads = layout.network.links
         self._crossing = roads.length / roads.speed
         self._capacity = roads.capacity / layout.network.jam_spacing  # vehicles a second
-        self._vehicles = np.zeros(len(roads))
+        self.vehicles = np.zeros(len(roads))  # that enter each road
         self._last_exit = np.zeros(len(roads))
         seconds = self._send(math.inf if duration is None else duration)
         if duration is not None:  # What a road cannot take waits outside the network.
@@ -33,7 +33,7 @@ class Forecast:
 
     def end(self) -> float:
         """When the last vehicle arrives, going by the narrowest place and by the incidents."""
-        work = self._vehicles / (self._capacity * self._green_shares())  # seconds
+        work = self.vehicles / (self._capacity * self._green_shares())  # seconds
         cleared = np.maximum(self._last_exit, work)
         incidents, delay = self._layout.incidents, 0.0
         for incident in incidents[np.argsort(incidents.start, kind="stable")]:
@@ -77,7 +77,7 @@ class Forecast:
             road = legs.link[fan]
             entered, mean = np.maximum(mean, 0), mean + self._crossing[road]
             latest = latest + self._crossing[road]
-            np.add.at(self._vehicles, road, amount)
+            np.add.at(self.vehicles, road, amount)
             np.add.at(seconds, road, amount * (np.minimum(mean, duration) - entered))
             np.maximum.at(self._last_exit, road, latest)
             sizes = legs.fan[fan]
@@ -90,7 +90,7 @@ class Forecast:
     def _green_shares(self) -> Floats:
         """The part of the time in which something may leave each road."""
         shares: dict[str, float] = {}
-        for signal in self._signals:
+        for signal in all_day(self._signals):
             cycle = sum(phase.duration for phase in signal.phases)
             for phase in (phase for phase in signal.phases if phase.duration):
                 streams = (*phase.green, *phase.permitted)

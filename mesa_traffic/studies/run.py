@@ -13,6 +13,7 @@ from mesa_traffic.readers.observed.reading import read_observed, source_window
 from mesa_traffic.readers.values import Units
 from mesa_traffic.results.result import Result
 from mesa_traffic.simulation.hybrid.solver import Hybrid
+from mesa_traffic.simulation.outlook import Outlook
 from mesa_traffic.simulation.simulation import Simulation
 from mesa_traffic.studies.interrupts import Patience
 
@@ -42,6 +43,7 @@ def run(
     *,
     vehicle_class: Callable[[Any], Any] | None = None,
     progress: Callable[[Progress], object] | None = None,
+    notice: Callable[[str], object] | None = None,
     observed: Any = None,
     window: Any = None,
     **settings: Any,
@@ -50,7 +52,8 @@ def run(
 
     The source may also be a `Simulation` or a saved state, which is then finished. `progress` is
     called at the start and after each interval, with `time` and `fraction` in a named tuple. The
-    KeyboardInterrupt of Ctrl-C carries the partial `.result` and the `.simulation`.
+    KeyboardInterrupt of Ctrl-C carries the partial `.result` and the `.simulation`. `notice`,
+    such as `print`, is told how long a long run is likely to take, and how to shorten it.
 
     `observed` is a file or a DataFrame of measurements, against which the run is scored in
     `.fit` and `.summary["fit"]`. A `window` such as "14:00-20:00" picks some of them.
@@ -61,7 +64,7 @@ def run(
     if observed is not None:
         measured = read_observed(observed, simulation.scenario, window, Units.take(settings))
         passages = Passages(simulation, measured)
-    stretch = _stretch(simulation)
+    stretch, outlook = _stretch(simulation), Outlook(simulation, notice)
     with Patience(waits=stretch < math.inf) as patience:
         try:
             while True:
@@ -73,12 +76,14 @@ def run(
                 stop = passages.next_stop(simulation.time) if passages else math.inf
                 while simulation.time + 1.5 * stretch < min(stop, simulation.next_output):
                     simulation.advance(simulation.time + stretch)
+                    outlook.review()
                     patience.check()
                 began = perf_counter()
                 if stop < simulation.next_output:
                     simulation.advance(stop)
                 else:
                     step()
+                outlook.review()
                 if passages:
                     passages.read(simulation)
                 patience.waits = stretch < math.inf or perf_counter() - began < GRACE
