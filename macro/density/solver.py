@@ -11,6 +11,7 @@ from macro.density import stepping
 from macro.density.cells import Cells
 from macro.density.class_counts import ClassCounts
 from macro.density.own_rule import OwnRules
+from macro.density.rows import State
 from macro.density.state import choose_step, initial_state
 from macro.errors import InputError, suggestion
 from macro.measure.class_totals import ClassTotals
@@ -20,6 +21,7 @@ from macro.roads.clock import is_before
 from macro.roads.graph import NETWORK_KEYS, from_graph
 from macro.roads.grid import Grid
 from macro.roads.layout import Layout
+from macro.roads.refinement import Refinement
 from macro.roads.rows import EXIT
 from macro.roads.rules import OWN
 from macro.roads.street_rows import NONE
@@ -64,6 +66,7 @@ class Solver:
         self._cells = Cells(layout, self._grid, self.state)
         self._initial_mass = float(self.state.links.mass.sum())
         self._initial_moments = self._cells.moments(self.state)
+        self._surveyed = np.zeros((2, len(layout.turns)))  # in earlier states
         self._class_counts = self.state.mixture and ClassCounts(layout, self.state)
         self._prepare()
 
@@ -75,6 +78,19 @@ class Solver:
         self._run(float(until))
         self.seconds += perf_counter() - began
         self.time = until
+
+    def take_over(self, layout: Layout, state: State, widened: Refinement | None = None) -> None:
+        """Go on with a state of `macro.density.transfer`, which holds the same traffic."""
+        old, surveyed = self.state, self._tallied()
+        driven = self._driven() if widened else None
+        if self._class_counts:
+            self._class_counts.take_over(old, layout, state)
+        self._layout, self.state, self._surveyed = layout, state, surveyed
+        if widened and driven is not None:
+            self._cells, self._initial_moments = Cells(layout, self._grid, state), np.zeros(1)
+            self._initial_moments = self._driven() - widened.gathered(driven)
+            self._surveyed = np.array([widened.by_turn(row) for row in surveyed])
+        self._own_rules = self._own_rules and OwnRules(layout, state)
 
     @property
     def layout(self) -> Layout:
@@ -114,10 +130,7 @@ class Solver:
         mass = wiring.by_road(masses)
         asked, asked_seconds = layout.asked(self.time)
         waiting = np.maximum(asked - layout.by_entry_road(links.left) / spacing, 0)
-        driven = (
-            links.left * wiring.links.length + self._cells.moments(state) - self._initial_moments
-        )
-        metres = np.maximum(wiring.by_road(driven) / spacing, 0)
+        metres = np.maximum(wiring.by_road(self._driven()) / spacing, 0)
         entered, left = wiring.passed(links.entered, links.left, links.arrived)
         seconds = (self._initial_mass - arrived) * self.time + links.arrival_sum.sum()
         seconds = asked_seconds + seconds / spacing
@@ -154,22 +167,9 @@ class Solver:
 
     def survey(self) -> Survey | None:
         """The turns at signals and street nodes, if there are any."""
-        layout, links, tables = self._layout, self.state.links, self.state.streets
-        if tables is None:
+        if (tables := self.state.streets) is None:
             return None
-        streets, spacing = tables.rule.streets, layout.network.jam_spacing
-        link = np.repeat(np.arange(len(links)), links.end_bundle - links.first_bundle)
-        way = layout.wiring.ways[link]
-        own_turn = layout.legs.turn[tables.originals[self.state.bundles.first_leg]]
-        turn = np.where(way, streets.sections.turn[link], own_turn)
-        metres = np.where(way, streets.crossings.length[turn], self._cells.widths[link])
-        free = tables.tallies.left * metres / layout.links.speed[layout.turns.link[turn]]
-        crossed = tables.tallies.left * (way | ~layout.wiring.is_divided[link])
-        return Survey(
-            np.bincount(turn, crossed, len(layout.turns)) / spacing,
-            np.bincount(turn, tables.tallies.seconds - free, len(layout.turns)) / spacing,
-            longest_queues(layout, streets),
-        )
+        return Survey(*self._tallied(), longest_queues(self._layout, tables.rule.streets))
 
     def wanted_turns(self) -> list[tuple[int, int]]:
         """The (road, next road) numbers for which traffic stands at the end of a road."""
@@ -193,6 +193,28 @@ class Solver:
                 stepping.step_with(self.state, until, self._own_rules.share)
             else:
                 stepping.advance(self.state, until, self._threads)
+
+    def _driven(self) -> Floats:
+        """By link: traffic times the distance that it has driven there."""
+        crossed = self.state.links.left * self._layout.wiring.links.length
+        return np.asarray(crossed + self._cells.moments(self.state) - self._initial_moments)
+
+    def _tallied(self) -> Floats:
+        """By turn: the vehicles that have crossed, and the seconds that they have lost."""
+        layout, links, tables = self._layout, self.state.links, self.state.streets
+        if tables is None:
+            return self._surveyed
+        streets, spacing = tables.rule.streets, layout.network.jam_spacing
+        link = np.repeat(np.arange(len(links)), links.end_bundle - links.first_bundle)
+        way = layout.wiring.ways[link]
+        own_turn = layout.legs.turn[tables.originals[self.state.bundles.first_leg]]
+        turn = np.where(way, streets.sections.turn[link], own_turn)
+        metres = np.where(way, streets.crossings.length[turn], self._cells.widths[link])
+        free = tables.tallies.left * metres / layout.links.speed[layout.turns.link[turn]]
+        crossed = tables.tallies.left * (way | ~layout.wiring.is_divided[link])
+        counts = (crossed, tables.tallies.seconds - free)
+        by_turn = [np.bincount(turn, values, len(layout.turns)) / spacing for values in counts]
+        return np.asarray(self._surveyed + by_turn)
 
     def _by_road(self, by_cell: Floats) -> dict[str, Floats]:
         index = self._layout.network.index

@@ -15,7 +15,10 @@ from macro.roads.wiring import Wiring
 
 
 class StreetBuilder:
-    """Makes the wiring of a network with streets. `roads` are its roads and origins."""
+    """Makes the wiring of a network with streets. `roads` are its roads and origins.
+
+    Each `spare` turn gets a lane use with all its lanes, which may lead to any on the next road.
+    """
 
     def __init__(
         self,
@@ -24,11 +27,18 @@ class StreetBuilder:
         legs: Table[Leg],
         turns: Table[Turn],
         stated: Mapping[int, Movement],
+        spare: Ints,
     ) -> None:
         self._roads, self._road_count, self._turns = roads, road_count, turns
         self._exits: list[int] = turns.exit.tolist()
-        self._lane_uses, self._uses = _lane_uses(roads, legs, turns, stated)
+        further = table(Leg, len(spare))
+        further.link, further.turn, further.next = turns.link[spare], spare, EXIT
+        uses, self._uses = _lane_uses(roads, joined(legs, further), turns, stated)
+        self._lane_uses, self.spare_uses = uses[: len(legs)], uses[len(legs) :]
         self._next_uses = _next_uses(legs, self._lane_uses)
+        for turn, use in zip(spare.tolist(), self.spare_uses.tolist(), strict=True):
+            onward = self._uses.get(self._exits[turn], ())
+            self._next_uses[int(turns[turn].link), use] = list(range(len(onward)))
         # By link. Each starts as a copy of the road that it is part of.
         self._road = list(range(len(roads)))
         self._start, self._length = [0.0] * len(roads), roads.length.tolist()
@@ -40,11 +50,11 @@ class StreetBuilder:
         self._onward: dict[int, list[list[int] | None]] = {}  # the choices of each lane use
         self._lanes: dict[tuple[int, int], list[list[int]]] = {}
         counts = whole_lanes(roads).tolist()
-        for road, uses in self._uses.items():
+        for road, own in self._uses.items():
             if roads[road].rule == STREET and road < road_count:
-                self._add_lanes(road, stages(self._length[road], counts[road], uses), counts[road])
+                self._add_lanes(road, stages(self._length[road], counts[road], own), counts[road])
             elif roads[road].rule == STREET:
-                self._onward[road] = [[self._exits[use.turn]] for use in uses]
+                self._onward[road] = [[self._exits[use.turn]] for use in own]
         for link in self._at_line:
             self._add_ways(link)
 

@@ -51,7 +51,7 @@ class Wiring:
     def nodes(self, rules: Ints) -> tuple[Table[Node], Numbers]:
         """The nodes, and their inlets: the links that carry any traffic."""
         links, nodes = self.links, table(Node, len(rules))
-        used = np.flatnonzero(links.end_leg > links.first_leg)
+        used = np.flatnonzero(links.end_turn > links.first_turn)
         inlets = used[np.argsort(links.target[used], kind="stable")].astype(np.int32)
         nodes.rule = rules
         nodes.first_inlet, nodes.end_inlet = spans(links.target[inlets], len(nodes))

@@ -42,7 +42,7 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
         self._label = self._view.claim_label()
         self._chosen = 0.0
         self._path: tuple[str, ...] = ()
-        self._path_hop = -1
+        self._path_as_of = (-1, -1)
         super().__init__(model)
         self.unique_id = self._label
         del self.pos  # Mesa has set it to None.
@@ -105,9 +105,10 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
     @property
     def path(self) -> tuple[str, ...]:
         """The ids of its roads from the first. An endless path is cut 100 roads ahead."""
-        hop = self._view.scheduler.fleet.vehicles[self._label].hop
-        if hop != self._path_hop:  # Working it out is slow, and only that cut ever moves.
-            self._path, self._path_hop = self._view.scheduler.path(self._label), hop
+        scheduler = self._view.scheduler
+        now = scheduler.roster[self._label].first_leg, scheduler.fleet.vehicles[self._label].hop
+        if now != self._path_as_of:  # Working it out is slow.
+            self._path, self._path_as_of = scheduler.path(self._label), now
         return self._path
 
     @property

@@ -65,7 +65,7 @@ class View:
             vars(self).pop(stale, None)
         if (revision := int(self.scheduler.fleet.clock[0].revision)) != self._revision:
             self._revision = revision
-            for stale in ("links", "bottlenecks"):
+            for stale in ("links", "bottlenecks", "link_places", "road_ends"):
                 vars(self).pop(stale, None)
 
     @cached_property

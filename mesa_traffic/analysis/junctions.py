@@ -5,7 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from macro.compiled.arrays import Ints
+from macro.compiled.tables import joined
 from macro.measure.survey import Survey
+from macro.roads.layout import Layout
 from macro.roads.rows import EXIT
 from mesa_traffic.analysis.tables import labels
 from mesa_traffic.simulation.plan import Plan
@@ -16,19 +19,17 @@ AT_SIGNALS, ELSEWHERE = (10, 20, 35, 55, 80), (10, 15, 25, 35, 50)
 _FEWEST = 0.01  # vehicles: a mean over less is a mean over a density's trace
 
 
-def junction_table(plan: Plan, surveys: Mapping[str, Survey]) -> pd.DataFrame:
-    """A row for each scale and movement that any path takes, node by node."""
-    layout, network = plan.layout, plan.network
-    turns, streets = layout.turns, layout.wiring.streets
-    surveyed = streets.sections.surveyed[turns.link] if streets else False
-    numbers = np.flatnonzero(surveyed & (turns.exit != EXIT))
-    numbers = numbers[np.argsort(layout.links.target[turns.link[numbers]], kind="stable")]
+def junction_table(
+    plan: Plan, surveys: Mapping[str, Survey], layouts: Mapping[str, Layout]
+) -> pd.DataFrame:
+    """A row for each scale and movement that any path takes or might take, node by node."""
+    network, numbers = plan.network, {scale: _surveyed(layouts[scale]) for scale in surveys}
     vehicles, lost, queue = (
-        np.concatenate([survey[field][numbers] for survey in surveys.values()])
+        np.concatenate([survey[field][numbers[scale]] for scale, survey in surveys.items()])
         for field in range(len(Survey._fields))
     )
-    rows = turns[np.tile(numbers, len(surveys))]
-    nodes = layout.links.target[rows.link]
+    rows = joined(*(layouts[scale].turns[own] for scale, own in numbers.items()))
+    nodes, counts = network.links.target[rows.link], list(map(len, numbers.values()))
     delay = np.maximum(lost, 0) / np.where(vehicles > _FEWEST, vehicles, np.nan)
     signalised = np.isin(nodes, [network.nodes[signal.node] for signal in plan.scenario.signals])
     level = np.where(
@@ -37,7 +38,7 @@ def junction_table(plan: Plan, surveys: Mapping[str, Survey]) -> pd.DataFrame:
     # A movement that nobody has passed is at F if some have waited that long, and else unrated.
     level[np.isnan(delay) & (lost <= AT_SIGNALS[-1])] = len(LEVELS)
     columns = {
-        "scale": labels(list(surveys), np.repeat(np.arange(len(surveys)), len(numbers))),
+        "scale": labels(list(surveys), np.repeat(np.arange(len(surveys)), counts)),
         "node": labels(list(network.nodes), nodes),
         "road": labels(list(network.index), rows.link),
         "next_road": labels(list(network.index), rows.exit),
@@ -47,6 +48,13 @@ def junction_table(plan: Plan, surveys: Mapping[str, Survey]) -> pd.DataFrame:
         "level_of_service": labels([*LEVELS, None], level),
     }
     return pd.DataFrame(columns)
+
+
+def _surveyed(layout: Layout) -> Ints:
+    turns, streets = layout.turns, layout.wiring.streets
+    surveyed = streets.sections.surveyed[turns.link] if streets else False
+    numbers = np.flatnonzero(surveyed & (turns.exit != EXIT))
+    return numbers[np.argsort(layout.links.target[turns.link[numbers]], kind="stable")]
 
 
 def no_junctions() -> pd.DataFrame:

@@ -18,6 +18,7 @@ from mesa_traffic.analysis.summary import summarise
 from mesa_traffic.analysis.trip_labels import TripLabels
 from mesa_traffic.micro.trips import COLUMNS, trips
 from mesa_traffic.scenario.schema import Scenario
+from mesa_traffic.simulation.control.routes import journeys_of
 from mesa_traffic.simulation.hybrid.solver import Hybrid
 from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.simulation.scheme import scheme_notes
@@ -47,7 +48,12 @@ class Recorded:
         self._surveys = {scale: survey for scale, survey in surveys.items() if survey}
         self._traffic = simulation.trajectories[:count]
         self._trips, self._inflows = _trips_until(simulation, self.records[self.plan.scales[0]])
-        self._trip_labels = TripLabels(simulation, self._trips["vehicle"].to_numpy())
+        controls = simulation.controls
+        self._journeys = {
+            key: journeys_of(self.plan, controls[key].actuators) for key in self.records
+        }
+        added = self._journeys[self.plan.scales[0]].names
+        self._trip_labels = TripLabels(simulation, self._trips["vehicle"].to_numpy(), added)
         self._class_totals = totals_by_class(simulation)
         self._readings = readings_by_scale(simulation, self.records[self.plan.scales[0]][-1].time)
 
@@ -89,13 +95,16 @@ class Recorded:
     @cached_property
     def od(self) -> pd.DataFrame:
         """Mean travel times at both scales for each origin and destination."""
-        travel_times = self._trips["travel_time"].to_numpy()
-        return od_table(self.plan, self.records, self._inflows, travel_times)
+        agents = self._trips.assign(inflow=self._inflows)
+        return od_table(self.plan, self.scenario, self.records, self._journeys, agents)
 
     @cached_property
     def junctions(self) -> pd.DataFrame:
         """Delay, longest queue and level of service by movement, at signals and street nodes."""
-        return junction_table(self.plan, self._surveys) if self._surveys else no_junctions()
+        layouts = {scale: self._journeys[scale].layout for scale in self._surveys}
+        return (
+            junction_table(self.plan, self._surveys, layouts) if self._surveys else no_junctions()
+        )
 
     @cached_property
     def trajectories(self) -> pd.DataFrame | None:

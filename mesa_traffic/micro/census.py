@@ -10,6 +10,7 @@ from macro.measure.record import Record, Totals
 from macro.measure.survey import Survey, longest_queues
 from macro.roads.grid import Grid
 from macro.roads.layout import Layout
+from macro.roads.refinement import Refinement
 from macro.roads.street_rows import NONE
 from mesa_traffic.micro.drivers import is_queued, own_length
 from mesa_traffic.micro.fleet import slots
@@ -61,6 +62,20 @@ class Census:
             asked=platoon * (waiting + layout.by_entry_road(links.left)),
             waiting=platoon * waiting,
         )
+
+    def take_over(
+        self, old: Fleet, layout: Layout, fleet: Fleet, widened: Refinement | None
+    ) -> None:
+        """Count on in a fleet of `mesa_traffic.micro.transfer`, which may have more trips."""
+        if len(fleet.vehicles) > len(old.vehicles):
+            self._departure_sums = np.append(0.0, np.cumsum(fleet.vehicles.departure))
+        if widened:
+            driven = old.links.left * old.links.length + self._count(old)[1] - self._initial_metres
+            self._layout, links = layout, fleet.links
+            crossed = links.left * links.length
+            self._initial_metres = crossed + self._count(fleet)[1] - widened.gathered(driven)
+            if fleet.streets:
+                self._initial_by_turn = widened.by_turn(self._initial_by_turn)
 
     def survey(self, fleet: Fleet) -> Survey | None:
         """The turns at signals and street nodes, if there are any."""

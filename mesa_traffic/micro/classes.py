@@ -30,15 +30,12 @@ def rested_drivers(
     classes = layout.network.classes
     if not classes.active:
         return None
-    rows, kinds = table(Driver, len(legs)), layout.legs.kind[legs]
-    rows.length = rows.mean_length = classes.lengths[kinds]
-    rows.rest = rows.caution = rows.mean_rest = classes.gaps[kinds]
     used = np.union1d(layout.legs.kind, [0][len(layout.legs) :]).astype(np.int64)
     lengths, gaps = classes.lengths[used], classes.gaps[used]
     links.sight *= max(lengths.max(), gaps.max() * (1 + classes.hesitation))
     _quickest_headways(layout.network.law, links, lengths, gaps)
     return Drivers(
-        rows,
+        drivers_at_rest(layout, legs),
         layout.wiring.road != NONE,
         float(classes.hesitation),
         float(classes.relaxation),
@@ -46,6 +43,14 @@ def rested_drivers(
         float(lengths.max()),
         float(vehicle_length),
     )
+
+
+def drivers_at_rest(layout: Layout, legs: Ints) -> Table[Driver]:
+    """One for each of these legs."""
+    rows, kinds, classes = table(Driver, len(legs)), layout.legs.kind[legs], layout.network.classes
+    rows.length = rows.mean_length = classes.lengths[kinds]
+    rows.rest = rows.caution = rows.mean_rest = classes.gaps[kinds]
+    return rows
 
 
 @kernel

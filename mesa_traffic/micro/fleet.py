@@ -170,7 +170,8 @@ def _first_legs(layout: Layout, counts: Ints, keys: Ints) -> Ints:
     ):
         if len(mix) > 1:
             first[end - count : end] = dealt_fans(mix, count)
-    _draw_legs(layout.legs, first, np.ascontiguousarray(keys))
+    if (layout.legs.fan[first] > 1).any():  # Most runs need not compile or load it.
+        _draw_legs(layout.legs, first, np.ascontiguousarray(keys))
     return first
 
 

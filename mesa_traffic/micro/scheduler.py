@@ -12,13 +12,15 @@ from macro.measure.survey import Survey
 from macro.roads.clock import is_before
 from macro.roads.grid import Grid
 from macro.roads.layout import Layout
+from macro.roads.refinement import Refinement
 from macro.roads.rows import EXIT
 from macro.roads.street_rows import NONE
 from mesa_traffic.micro import stepping
 from mesa_traffic.micro.census import Census
+from mesa_traffic.micro.draws import leg_after, no_draws
 from mesa_traffic.micro.fleet import initial_fleet, repacked, slots
+from mesa_traffic.micro.rows import Fleet
 from mesa_traffic.micro.slots import has_spare_slots
-from mesa_traffic.micro.snapshot import legs_from
 
 ENDLESS_PATH_SHOWN = 100
 NO_ROAD = NONE
@@ -67,6 +69,7 @@ class Scheduler:
         self.fleet, self.roster = initial_fleet(layout, grid, vehicle_length, dt, rng)
         self.seconds = 0.0
         self.agents: Agents | None = None
+        self.draws = no_draws()
         self._census = Census(layout, grid, vehicle_length, self.fleet)
         stepping.advance(self.fleet, 0.0, Threads(1))  # Compile now, outside any timing.
 
@@ -87,6 +90,14 @@ class Scheduler:
                 self.agents.step(until)
             else:
                 stepping.advance(self.fleet, until, self._threads)
+
+    def take_over(self, layout: Layout, fleet: Fleet, widened: Refinement | None = None) -> None:
+        """Go on with a fleet of `mesa_traffic.micro.transfer`."""
+        self._census.take_over(self.fleet, layout, fleet, widened)
+        self.layout, self.fleet = layout, fleet
+        fleet.clock.revision += 1
+        if self.agents:
+            self.agents.catch_up()
 
     def record(self, time: float) -> Record:
         """The densities, the counts by road and the totals. The fleet must have reached `time`."""
@@ -128,11 +139,12 @@ class Scheduler:
         """The ids of a vehicle's roads."""
         fleet, roads = self.fleet, self.layout.network.roads
         numbers: list[int] = []
-        ahead = -int(fleet.vehicles.hop[label])
-        for leg in legs_from(fleet, label, int(self.roster.first_leg[label]), 0):
+        ahead, key = -int(fleet.vehicles.hop[label]), int(fleet.vehicles.key[label])
+        leg = int(self.roster.first_leg[label])
+        while leg != EXIT and ahead <= ENDLESS_PATH_SHOWN:
             numbers.append(fleet.legs[leg].link)
-            if (ahead := ahead + fleet.legs[leg].drawn) > ENDLESS_PATH_SHOWN:
-                break
+            ahead += fleet.legs[leg].drawn
+            leg = int(leg_after(fleet.legs, leg, key, len(numbers), self.draws, label))
         return tuple(roads[number].id for number in numbers if number < len(roads))
 
     def wanted_turns(self) -> list[tuple[int, int]]:

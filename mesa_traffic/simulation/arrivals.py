@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -23,8 +23,13 @@ class Arrivals:
         self._rng = np.random.default_rng([scenario.seed, 1])
         self._owed = self._rng.random()  # the fraction of a trip that rounding carries along
         self._owed_by_class: dict[int, float] = defaultdict(float)
-        asked = sum(flow.volume for flow in scenario.demand if self._is_random(flow))
-        if (asked := asked * scenario.demand_factor) > MAX_RANDOM_TRIPS:
+        self._informed_share, self._owed_informed = scenario.rerouting.share, 0.5
+        self.check(scenario.demand, scenario.demand_factor)
+
+    def check(self, demand: Sequence[Demand], factor: float) -> None:
+        """Refuse more random trips than can be drawn one by one."""
+        asked = sum(flow.volume for flow in demand if self._is_random(flow))
+        if (asked := asked * factor) > MAX_RANDOM_TRIPS:
             raise InputError(
                 f"{asked:,.0f} trips arrive at random, and the limit is {MAX_RANDOM_TRIPS:,}. "
                 "Use --arrivals even, or less demand."
@@ -63,6 +68,14 @@ class Arrivals:
         for kind, part in parts.items():
             owed[kind] -= part
         return {kind: part for kind, part in parts.items() if part}
+
+    def informed(self, inflow: Inflow) -> float:
+        """The trips of an inflow that re-route. Trips that depart singly stay whole."""
+        trips = inflow.trips * self._informed_share
+        if inflow.trips != 1 and (inflow.end > inflow.start or inflow.trips % 1):
+            return trips
+        whole, self._owed_informed = divmod(self._owed_informed + trips, 1)
+        return min(whole, inflow.trips)
 
     def _is_random(self, flow: Demand) -> bool:
         return (flow.arrivals or self._default) == "random" and flow.stop > flow.start

@@ -1,8 +1,10 @@
 """A scenario made ready to run: its paths, its cells, and every setting that was left open."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import networkx as nx
@@ -18,10 +20,12 @@ from macro.roads.grid import Grid
 from macro.roads.layout import Layout
 from macro.roads.rules import OWN, rule_name
 from mesa_traffic.micro.rule import followed
+from mesa_traffic.scenario.parts import Demand
 from mesa_traffic.scenario.schema import Scenario
+from mesa_traffic.simulation.arrivals import Arrivals
 from mesa_traffic.simulation.forecast import Forecast
 from mesa_traffic.simulation.hybrid.division import Division
-from mesa_traffic.simulation.routing import route
+from mesa_traffic.simulation.routing import Goal, Router
 
 MAX_AGENTS = 30_000_000
 MAX_INTERVALS = 250_000
@@ -35,7 +39,8 @@ _ROUND_SECONDS = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)
 class Plan:
     """Everything that is decided before a run, and refused there if it cannot work."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, router: Router | None = None) -> None:
+        """A `router` of the same network spares searching for the same demand's paths again."""
         self.scenario = scenario
         self.network = scenario.network
         self.scales = ("micro", "macro") if scenario.scale == "both" else (scenario.scale,)
@@ -44,13 +49,23 @@ class Plan:
         self.platoon = self.vehicle_length / scenario.jam_spacing
         self.grid = Grid(self.network, scenario.macro.cell_length)
         self._check_agents()
-        self.routing = route(scenario)
+        if scenario.rerouting.share and scenario.scale == "hybrid":
+            raise InputError(
+                "a hybrid run cannot re-route. Use scale='micro' or 'both', or remove [rerouting]."
+            )
+        self.router, self.arrivals = router or Router(scenario), Arrivals(scenario)
+        self.goals: dict[Goal, int] = {}  # of the trips that re-route
+        self.routing = self.router.route(
+            scenario.demand, scenario.demand_factor, self.arrivals, self.goals
+        )
         self.layout = Layout(
             self.network,
             self.routing.inflows,
             scenario.signals,
             scenario.incidents,
             movements=scenario.turns,
+            goals=self.routing.goals,
+            spare=self.router.spare(self.routing, self.goals),
         )
         self.warnings = [*scenario.provenance.assumed, *scenario.provenance.wrong]
         self.warnings += [*self.network.warnings, *self.layout.warnings, *self._lost_trips()]
@@ -133,15 +148,51 @@ class Plan:
         """Refuse a run in which nothing would happen. `info` may still describe it."""
         if self.routing.unreachable and not len(self.layout.legs):
             raise InputError(f"no trip can be driven. {self._lost_trips()[-1]}")
-        if not len(self.layout.legs) and not self.scenario.demand and not self.scenario.duration:
+        to_come = self.scenario.demand or any(action.demand for action in self.scenario.actions)
+        if not len(self.layout.legs) and not to_come and not self.scenario.duration:
             raise InputError(
                 f"{self.scenario.name} has no traffic. Add demand or a density, or try it with "
                 "--random-trips 1000 or --density 0.2."
             )
 
-    def _check_agents(self) -> None:
+    def check_added(self, flow: Demand) -> None:
+        """Refuse trips that cannot be added to a run."""
+        self._check_agents(flow.volume)
+        self.arrivals.check([flow], 1.0)
+        routing = self.router.route([flow], 1.0, deepcopy(self.arrivals), {})
+        if routing.intrazonal:
+            raise InputError(
+                f"the trips start and end at node {flow.source!r}. Change one of them."
+            )
+        for origin, destination in routing.unreachable:
+            raise InputError(
+                f"no path leads {origin} → {destination}. Check the roads' {self._causes}."
+            )
+        if self.duration is not None and flow.start >= self.duration:
+            raise InputError(
+                f"the trips start at {flow.start:g} s, and the run ends at {self.duration:g} s. "
+                "Give an earlier start, or the run a longer duration."
+            )
+        if self.duration is None and flow.stop / self.record_every > self.most_intervals:
+            raise InputError(
+                f"the trips go on until {flow.stop:g} s, which keeps too much for memory. "
+                "End them sooner, or give the run a longer record_every."
+            )
+        ids, index = self.network.classes.ids, self.network.index
+        turning = {
+            (index[inflow.path[-1]], ids.index(inflow.kind or ids[0]))
+            for inflow in routing.inflows
+            if inflow.follow_turns
+        }
+        if self.duration is None and self._circulates(turning):
+            raise InputError(
+                "trips without a destination could circulate for ever. Give them one, or the run "
+                "a duration."
+            )
+
+    def _check_agents(self, added: float = 0.0) -> None:
         scenario = self.scenario
-        vehicles = sum(flow.volume for flow in scenario.demand) * scenario.demand_factor
+        vehicles = added + sum(flow.volume for flow in scenario.demand) * scenario.demand_factor
         for road in self.network.roads:
             mass = sum((end - start) * density for start, end, density in road.pieces)
             vehicles += mass * road.lanes / scenario.jam_spacing
@@ -161,12 +212,16 @@ class Plan:
                 f"{routing.intrazonal:,.6g} trips start and end at the same node, and use no road."
             )
         if pairs := routing.unreachable:
-            causes = "directions" + ", and which classes they allow" * self.network.has_reservations
             notes.append(
                 f"{sum(pairs.values()):,.6g} trips are unreachable and are not simulated: no path "
-                f"leads {listing(f'{a} → {b}' for a, b in pairs)}. Check the roads' {causes}."
+                f"leads {listing(f'{a} → {b}' for a, b in pairs)}. Check the roads' {self._causes}."
             )
         return notes
+
+    @property
+    def _causes(self) -> str:
+        """Of a missing path."""
+        return "directions" + ", and which classes they allow" * self.network.has_reservations
 
     def _late_trips(self) -> list[str]:
         flows = self.layout.flows
@@ -210,12 +265,7 @@ class Plan:
 
     def _default_duration(self) -> float | None:
         """None runs until all have arrived or nothing moves, which needs every path to end."""
-        turns = nx.DiGraph(
-            ((road, kind), (after, kind))
-            for road, kind in self.layout.routes.turning
-            for after in self.network.shares(road, kind)
-        )
-        if nx.is_directed_acyclic_graph(turns):
+        if not self._circulates(self.layout.routes.turning):
             return None
         duration = max(CIRCULATING_DURATION, self.last_departure)
         self.warnings.append(
@@ -223,6 +273,20 @@ class Plan:
             f"{duration:g} s. Set --duration to change that."
         )
         return duration
+
+    def _circulates(self, turning: Iterable[tuple[int, int]]) -> bool:
+        """Whether the turn shares lead round a cycle from any of these (road, class)."""
+        onward: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        unseen = list(turning)
+        while unseen:
+            if (fan := unseen.pop()) not in onward:
+                onward[fan] = [(after, fan[1]) for after in self.network.shares(*fan)]
+                unseen += onward[fan]
+        try:
+            TopologicalSorter(onward).prepare()
+        except CycleError:
+            return True
+        return False
 
     @cached_property
     def _forecast(self) -> Forecast:

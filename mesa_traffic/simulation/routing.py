@@ -1,28 +1,40 @@
 """Demand on shortest free-flow paths, which both scales then share."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from macro.compiled.arrays import Floats
 from macro.roads.crossings import crossing_seconds
 from macro.roads.network import Network
+from macro.roads.rows import EXIT
 from macro.roads.signals import mean_wait
+from macro.roads.spare import Spare
 from macro.roads.traffic import Inflow, plans_by_node
 from mesa_traffic.scenario.parts import Demand
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.arrivals import Arrivals
+from mesa_traffic.simulation.shortest import Turns, shortest_paths
 
 # Added to each road's time, so that a connector is an edge and ties go to the fewest roads.
-_TIE_BREAK = 1e-9
+TIE_BREAK = 1e-9
 # The share of the mean wait at a red light that counts. Without it, short cuts through many
 # signals jam; with all of it, trips avoid signals far more than SUMO's do.
 _RED_WEIGHT = 0.5
 _GIVING_WAY = 1.5  # seconds that drivers expect to lose there: SUMO's default for a minor link
+_NEVER_GREEN = 1e5  # a turn that takes longer has no phase
+
+
+class Goal(NamedTuple):
+    """Where trips that re-route are bound, and how freely they choose."""
+
+    last_roads: tuple[int, ...]
+    from_node: bool  # whether they may start on any road that leaves their origin
+    loyal: bool  # whether they keep to their path unless it is closed
 
 
 @dataclass
@@ -31,6 +43,7 @@ class Routing:
 
     inflows: list[Inflow] = field(default_factory=list)
     entries: list[int] = field(default_factory=list)  # for each inflow, its entry in the demand
+    goals: list[int] = field(default_factory=list)  # and its goal, or 0 if it does not re-route
     intrazonal: float = 0.0
     unreachable: dict[tuple[str, str], float] = field(default_factory=dict)
 
@@ -60,40 +73,157 @@ def turn_times(scenario: Scenario) -> dict[tuple[int, int], float]:
 
 def route(scenario: Scenario) -> Routing:
     """Give every entry of the demand its classes, and each of those its path."""
-    network, routing = scenario.network, Routing()
-    demand, classes, arrivals = scenario.demand, network.classes, Arrivals(scenario)
-    crossing = turn_times(scenario)
-    paths: dict[int, dict[int, tuple[str, ...]]] = {}  # by class, where classes differ in that
-    for number, flow in enumerate(demand):
-        if not (trips := flow.volume * scenario.demand_factor):
-            continue
-        follow_turns = not (flow.path or flow.target or flow.to_road)
-        if not flow.path and flow.source is not None and flow.source == flow.target:
-            routing.intrazonal += trips
-            continue
-        parts = {0: trips}
-        if len(classes.ids) > 1:
-            parts = arrivals.divide(flow, trips, class_shares(network, flow))
-        for kind, part in parts.items():
-            if flow.path:
-                ways = [flow.path]
-            elif follow_turns:
-                ways = [(network.roads[road].id,) for road in first_roads(network, flow, kind)]
-            else:
-                searched = kind if network.has_reservations else 0
-                if searched not in paths:
-                    paths[searched] = dict(_shortest_paths(network, demand, crossing, searched))
-                ways = [paths[searched][number]] if number in paths[searched] else []
-            if not ways:
-                pair = (flow.source or f"road {flow.from_road}", flow.target or flow.to_road or "")
-                routing.unreachable[pair] = routing.unreachable.get(pair, 0.0) + part
-            name = classes.ids[kind] if classes.active else None
-            for way in ways:
-                even = Inflow(way, part / len(ways), flow.start, flow.stop, follow_turns, name)
-                inflows = arrivals.spread(flow, even)
-                routing.inflows += inflows
-                routing.entries += [number] * len(inflows)
-    return routing
+    return Router(scenario).route(scenario.demand, scenario.demand_factor, Arrivals(scenario), {})
+
+
+class Router:
+    """The ways through one scenario's network."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._network = scenario, scenario.network
+        self._turns: dict[int, Turns] = {}
+        self._paths: dict[int, dict[int, tuple[str, ...]]] = {}  # of the scenario's own demand
+
+    def route(
+        self, demand: Sequence[Demand], factor: float, arrivals: Arrivals, goals: dict[Goal, int]
+    ) -> Routing:
+        """Route some demand. It adds new goals to `goals`, which numbers them from 1."""
+        network, routing, classes = self._network, Routing(), self._network.classes
+        # By class, where classes differ in that.
+        paths = self._paths if demand is self._scenario.demand else {}
+        for number, flow in enumerate(demand):
+            if not (trips := flow.volume * factor):
+                continue
+            follow_turns = not (flow.path or flow.target or flow.to_road)
+            if not flow.path and flow.source is not None and flow.source == flow.target:
+                routing.intrazonal += trips
+                continue
+            parts = {0: trips}
+            if len(classes.ids) > 1:
+                parts = arrivals.divide(flow, trips, class_shares(network, flow))
+            for kind, part in parts.items():
+                if flow.path:
+                    ways = [flow.path]
+                elif follow_turns:
+                    ways = [(network.roads[k].id,) for k in first_roads(network, flow, kind)]
+                else:
+                    searched = kind if network.has_reservations else 0
+                    if searched not in paths:
+                        paths[searched] = self._shortest_paths(demand, searched)
+                    ways = [paths[searched][number]] if number in paths[searched] else []
+                if not ways:
+                    origin = flow.source or f"road {flow.from_road}"
+                    pair = origin, flow.target or flow.to_road or ""
+                    routing.unreachable[pair] = routing.unreachable.get(pair, 0.0) + part
+                name = classes.ids[kind] if classes.active else None
+                for way in ways:
+                    even = Inflow(way, part / len(ways), flow.start, flow.stop, follow_turns, name)
+                    inflows = arrivals.spread(flow, even)
+                    routing.inflows += inflows
+                    routing.entries += [number] * len(inflows)
+        routing.goals = [0] * len(routing.inflows)
+        if self._scenario.rerouting.share:
+            return self._informed(routing, demand, arrivals, goals)
+        return routing
+
+    def turns(self, kind: int) -> Turns:
+        """Those that are open to a class."""
+        kind = kind if self._network.has_reservations else 0
+        if kind not in self._turns:
+            exits, crossing = self._network.exits_for(kind), self._crossing
+            pairs = [(road, after) for road, afters in enumerate(exits) for after in afters]
+            road, after = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+            across = [crossing.get(pair, 0.0) for pair in pairs] if crossing else [0.0] * len(pairs)
+            self._turns[kind] = Turns(road, after, np.array(across))
+        return self._turns[kind]
+
+    def turns_with_green(self, kind: int) -> Turns:
+        """The same, without those that no phase of their signal lets go."""
+        turns = self.turns(kind)
+        return Turns._make(column[turns.seconds < _NEVER_GREEN] for column in turns)
+
+    def spare(self, routing: Routing, goals: dict[Goal, int]) -> Spare:
+        """All the turns and origins that the trips which re-route might take."""
+        network, by_number = self._network, list(goals)
+        informed = [
+            (by_number[goal - 1], network.index[inflow.path[0]])
+            for inflow, goal in zip(routing.inflows, routing.goals, strict=True)
+            if goal
+        ]
+        if not informed:
+            return Spare()
+        turns: set[tuple[int, int]] = set()
+        for kind in range(len(network.classes.ids) if network.has_reservations else 1):
+            road, after, _ = self.turns_with_green(kind)
+            turns.update(zip(road.tolist(), after.tolist(), strict=True))
+        last = set(range(len(network.roads))) - {road for road, _ in turns}
+        last.update(road for goal in by_number for road in goal.last_roads)
+        first = {road for _, road in informed}
+        for node in {network.roads[road].source for goal, road in informed if goal.from_node}:
+            first.update(network.leaving[node])
+        return Spare(frozenset(turns | {(road, EXIT) for road in last}), frozenset(first))
+
+    def last_roads(self, flow: Demand) -> tuple[int, ...]:
+        """The roads on which a flow with a destination may end."""
+        if flow.target:
+            return tuple(self._arriving.get(flow.target, ()))
+        return (self._network.index[flow.to_road or (flow.path or ("",))[-1]],)
+
+    @cached_property
+    def _crossing(self) -> dict[tuple[int, int], float]:
+        return turn_times(self._scenario)
+
+    @cached_property
+    def _arriving(self) -> dict[str, list[int]]:
+        arriving = defaultdict(list)
+        for number, road in enumerate(self._network.roads):
+            arriving[road.target].append(number)
+        return dict(arriving)
+
+    def _informed(
+        self, routing: Routing, demand: Sequence[Demand], arrivals: Arrivals, goals: dict[Goal, int]
+    ) -> Routing:
+        """The same trips, with those that re-route in inflows of their own."""
+        parted = replace(routing, inflows=[], entries=[], goals=[])
+        for inflow, entry in zip(routing.inflows, routing.entries, strict=True):
+            flow = demand[entry]
+            informed = 0.0 if inflow.follow_turns else arrivals.informed(inflow)
+            parts = {0: inflow.trips - informed}
+            if informed:
+                loyal = bool(flow.path and not flow.target)
+                goal = Goal(self.last_roads(flow), flow.source is not None, loyal)
+                parts[goals.setdefault(goal, len(goals) + 1)] = informed
+            for number, trips in parts.items():
+                if trips:
+                    parted.inflows.append(replace(inflow, trips=trips))
+                    parted.entries.append(entry)
+                    parted.goals.append(number)
+        return parted
+
+    def _shortest_paths(self, demand: Sequence[Demand], kind: int) -> dict[int, tuple[str, ...]]:
+        """By entry of the demand. One tree serves all trips to one place."""
+        network = self._network
+        groups: dict[tuple[str | None, str | None], list[int]] = defaultdict(list)
+        for number, flow in enumerate(demand):
+            wanted = not network.has_reservations or kind in class_shares(network, flow)
+            if wanted and not flow.path and (flow.target or flow.to_road) and flow.volume:
+                groups[flow.target, flow.to_road].append(number)
+        searches = [
+            (
+                self.last_roads(demand[numbers[0]]),
+                [first_roads(network, demand[number], kind) for number in numbers],
+            )
+            for numbers in groups.values()
+        ]
+        names = np.array(list(network.index), dtype=object)
+        found = shortest_paths(self.turns(kind), free_flow_times(network) + TIE_BREAK, searches)
+        paths = {}
+        for numbers, (roads, ends) in zip(groups.values(), found, strict=True):
+            spelt, start = tuple(names[roads].tolist()), 0
+            for number, end in zip(numbers, ends, strict=True):
+                if end > start:
+                    paths[number], start = spelt[start:end], end
+        return paths
 
 
 def class_shares(network: Network, flow: Demand) -> dict[int, float]:
@@ -115,42 +245,3 @@ def first_roads(network: Network, flow: Demand, kind: int = 0) -> list[int]:
     if not network.has_reservations:
         return roads
     return [road for road in roads if kind in network.admitted([road])]
-
-
-def _shortest_paths(
-    network: Network, demand: Sequence[Demand], crossing: Mapping[tuple[int, int], float], kind: int
-) -> Iterator[tuple[int, tuple[str, ...]]]:
-    """Search back from each destination over turns, so that bans and parallel roads count.
-
-    One tree serves all origins, so trips to one place stay together once they have met.
-    """
-    groups: dict[tuple[str | None, str | None], list[int]] = defaultdict(list)
-    for number, flow in enumerate(demand):
-        wanted = not network.has_reservations or kind in class_shares(network, flow)
-        if wanted and not flow.path and (flow.target or flow.to_road) and flow.volume:
-            groups[flow.target, flow.to_road].append(number)
-    if not groups:
-        return
-    times = free_flow_times(network) + _TIE_BREAK
-    turns = [(after, road) for road, exits in enumerate(network.exits_for(kind)) for after in exits]
-    after, before = np.array(turns, dtype=np.int32).reshape(-1, 2).T
-    across = [crossing.get((road, after), 0.0) for after, road in turns] if crossing else 0.0
-    backwards = csr_array((times[after] + across, (after, before)), shape=(len(times), len(times)))
-    arriving = defaultdict(list)
-    for number, road in enumerate(network.roads):
-        arriving[road.target].append(number)
-    names = [road.id for road in network.roads]
-    for (node, last_road), numbers in groups.items():
-        last = arriving[node or ""] if last_road is None else [network.index[last_road]]
-        if not last:
-            continue
-        rest, onward, _ = dijkstra(backwards, indices=last, min_only=True, return_predecessors=True)
-        cost, following = (rest + times).tolist(), onward.tolist()
-        for number in numbers:
-            step = min(first_roads(network, demand[number], kind), key=cost.__getitem__, default=-1)
-            if step >= 0 and cost[step] < np.inf:
-                path = []
-                while step >= 0:
-                    path.append(names[step])
-                    step = following[step]
-                yield number, tuple(path)

@@ -22,6 +22,7 @@ class Actuator:
 
     changes: ClassVar[tuple[str, ...]] = ()  # of the actions that it carries out
     next_time = math.inf  # at which `decide` is due
+    rewirings = 0  # how often it has given the solver other links, turns or fans
 
     def __init__(self, plan: Plan, solver: AnySolver, find: Callable[[Any], Any]) -> None:
         self.plan, self.solver, self.find = plan, solver, find
@@ -40,6 +41,9 @@ class Actuator:
     def apply(self, action: Action) -> None:
         """Carry it out. The solver stands at its last whole step up to the action's time."""
         raise NotImplementedError
+
+    def rewire(self) -> None:
+        """Find its places in the solver's tables anew, and write to them again."""
 
     def decide(self, time: float) -> None:
         """Let its controllers act, and move `next_time` on. The solver stands as for `apply`."""

@@ -82,7 +82,12 @@ class Controls:
 
     def apply(self, action: Action) -> None:
         """Carry out an action that has been checked."""
-        self._for(action).apply(action)
+        actuator = self._for(action)
+        rewirings = actuator.rewirings
+        actuator.apply(action)
+        if actuator.rewirings > rewirings:
+            for other in self.actuators.values():
+                other.rewire()
 
     def _for(self, action: Action) -> Actuator:
         return self.find(_BY_CHANGE[action.change])

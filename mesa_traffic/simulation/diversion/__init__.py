@@ -1,0 +1,1 @@
+"""Traffic that changes its path, or is added, during a run."""
