@@ -8,7 +8,7 @@ import pandas as pd
 from macro.errors import listing
 from mesa_traffic.analysis.passages import Passages, at_detector
 from mesa_traffic.analysis.recorded import Recorded
-from mesa_traffic.analysis.tables import labels
+from mesa_traffic.analysis.tables import labels, top_speeds
 from mesa_traffic.readers.observed.contradictions import GOOD_GEH, geh
 from mesa_traffic.readers.observed.measured import FAULTY, FITTED, HELD_OUT, Observed
 from mesa_traffic.readers.times import HOUR
@@ -63,7 +63,7 @@ def score(result: Recorded, passages: Passages) -> tuple[pd.DataFrame, dict[str,
 def simulated(result: Recorded, passages: Passages, scale: str) -> tuple[Any, Any]:
     """One scale's count and speed for each measurement."""
     table = passages.observed.table
-    counts, speeds = passages.simulated(scale, result.scenario.network.links.speed)
+    counts, speeds = passages.simulated(scale, top_speeds(result.scenario))
     if (table["detector"] != "").any():
         readings = result.detectors[result.detectors["scale"] == scale].groupby("detector")
         for name, rows in table[table["detector"] != ""].groupby("detector"):

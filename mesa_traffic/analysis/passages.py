@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from macro.compiled.arrays import Floats, Ints
+from macro.compiled.tables import Table
 from macro.density.solver import Solver
 from macro.measure.record import Record
+from macro.roads.rows import EXIT, Turn
 from mesa_traffic.analysis.tables import TRACE
 from mesa_traffic.readers.observed.measured import Observed
 from mesa_traffic.simulation.control.actuator import AnySolver
@@ -30,12 +32,9 @@ class Passages:
         table, index = observed.table, plan.network.index
         self._roads, self._road = np.unique(table["road"].map(index), return_inverse=True)
         self._is_turn = (table["next_road"] != "").to_numpy()
-        turns = plan.layout.turns
-        numbers = {pair: k for k, pair in enumerate(turns[["link", "exit"]].tolist())}
-        pairs = zip(table["road"], table["next_road"], strict=True)
-        # A turn that no path takes gets the last number, at which nobody is counted.
-        wanted = [numbers.get((index[road], index.get(after)), len(turns)) for road, after in pairs]
-        self._turns, self._turn = np.unique(wanted, return_inverse=True)
+        following = table["next_road"].map(index).fillna(0)
+        keys = (table["road"].map(index) * len(index) + following).where(self._is_turn, -1)
+        self._turns, self._turn = np.unique(keys.astype(np.int64), return_inverse=True)
         edges = np.unique(table[["start", "end"]][table["detector"] == ""])
         off_grid = np.abs(edges - np.round(edges / plan.record_every) * plan.record_every)
         self._stops: list[float] = edges[off_grid > _ROUNDING].tolist()
@@ -57,15 +56,22 @@ class Passages:
         """Note the present totals. That changes nothing in the run."""
         now = simulation.recorded_now()
         for scale, records in now.records.items():
-            turns = turn_counts(now.plan, now.solvers[scale]) if self._is_turn.any() else None
+            turns = self._taken(now.plan, now.solvers[scale]) if self._is_turn.any() else None
             self._readings[scale][records[-1].time] = self._reading(records[-1], turns)
 
+    def _taken(self, plan: Plan, solver: AnySolver) -> Floats:
+        """By measured turn. Re-routing gives a solver turns of its own, hence the keys."""
+        turns, roads = _turns_of(plan, solver), len(plan.network.roads)
+        keys = turns.link.astype(np.int64) * roads + turns.exit
+        wanted = np.isin(keys, self._turns) & (turns.exit != EXIT)
+        places = np.searchsorted(self._turns, keys[wanted])
+        return np.bincount(places, turn_counts(plan, solver)[wanted], len(self._turns)) * 1.0
+
     def _reading(self, record: Record, turns: Floats | None) -> Floats:
-        by_turn = np.full(len(self._turns), np.nan if record.time else 0.0)
-        if turns is not None:
-            by_turn = np.append(turns, 0.0)[self._turns]
+        if turns is None:
+            turns = np.full(len(self._turns), np.nan if record.time else 0.0)
         by_road = record.left, record.vehicle_metres, record.vehicle_seconds
-        return np.concatenate([*(values[self._roads] for values in by_road), by_turn])
+        return np.concatenate([*(values[self._roads] for values in by_road), turns])
 
     def simulated(self, scale: str, limits: Floats) -> tuple[Floats, Floats]:
         """The count and the speed for each row of a road or a turn. `limits` are by road.
@@ -93,11 +99,15 @@ def _at(times: Floats, readings: Floats, columns: Ints, when: Floats) -> Floats:
     return np.asarray(low + (place - before) * (high - low))
 
 
+def _turns_of(plan: Plan, solver: AnySolver) -> Table[Turn]:
+    return (plan if isinstance(solver, Hybrid) else solver).layout.turns
+
+
 def turn_counts(plan: Plan, solver: AnySolver) -> Floats:
-    """The vehicles that have taken each of the layout's turns."""
+    """The vehicles that have taken each turn of a solver's layout."""
     if survey := solver.survey():
         return survey.vehicles
-    turns = plan.layout.turns
+    turns = _turns_of(plan, solver)
     if isinstance(solver, Hybrid):
         # Vehicles take over what the densities bring to the end of an approach, and turn it.
         handed_over = np.isin(turns.link, plan.division.approaches)

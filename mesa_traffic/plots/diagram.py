@@ -1,47 +1,35 @@
 """The fundamental diagram of fitted laws, over the points that were measured."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from macro.compiled.arrays import Floats
 from mesa_traffic.plots.style import COLOURS, PALETTE, new_figure, tidy
+from mesa_traffic.readers.observed.points import Points
 
 _MOST_POINTS = 50_000
 
 
-def fundamental_diagram(
-    density: Floats, speed: Floats, laws: Mapping[str, Callable[[Floats], Floats]], jam: float
+def fitted_laws(
+    points: Points, laws: Mapping[str, Callable[[Floats], Floats]], jam: float
 ) -> Figure:
-    """Speed and flow by density, in vehicles a metre and m/s. The first law is the chosen one."""
-    figure, shown = new_figure(10, 4.2), slice(None, None, 1 + len(density) // _MOST_POINTS)
-    left, right = (tidy(ax) for ax in figure.subplots(1, 2))
-    grid, many = np.linspace(0, jam, 501)[1:], len(density) > 1000
-    for ax, label, scale in (
-        (left, "speed (km/h)", lambda k: 3.6),
-        (right, "flow (veh/h a lane)", lambda k: 3600 * k),
-    ):
-        x, y = 1000 * density[shown], (speed * scale(density))[shown]
-        ax.scatter(
-            x,
-            y,
-            3 if many else 14,
-            COLOURS["muted"],
-            alpha=0.3 if many else 0.8,
-            linewidths=0,
-            label="measured",
-        )
-        for number, (name, law) in enumerate(laws.items()):
-            width, style = (1.0, "--") if number else (2.2, "-")
-            ax.plot(
-                1000 * grid,
-                law(grid) * scale(grid),
-                style,
-                color=PALETTE[number],
-                linewidth=width,
-                label=name,
-            )
+    """Speed and flow by density. The chosen law comes first."""
+    figure, many = new_figure(10, 4.2), len(points.speed) > 1000
+    speeds, flows = (tidy(ax) for ax in figure.subplots(1, 2))
+    shown = slice(None, None, 1 + len(points.speed) // _MOST_POINTS)
+    look: dict[str, Any] = {"s": 3, "alpha": 0.3} if many else {"s": 14, "alpha": 0.8}
+    look |= {"color": COLOURS["muted"], "linewidths": 0, "label": "measured"}
+    speeds.scatter(1000 * points.density[shown], 3.6 * points.speed[shown], **look)
+    flows.scatter(1000 * points.density[shown], 3600 * points.flow[shown], **look)
+    density = np.linspace(0, jam, 501)[1:]
+    for number, (name, law) in enumerate(laws.items()):
+        look = {"linewidth": 1.0, "linestyle": "--"} if number else {"linewidth": 2.2}
+        speeds.plot(1000 * density, 3.6 * law(density), color=PALETTE[number], label=name, **look)
+        flows.plot(1000 * density, 3600 * density * law(density), color=PALETTE[number], **look)
+    for ax, label in ((speeds, "speed (km/h)"), (flows, "flow (veh/h a lane)")):
         ax.set(xlabel="density (veh/km a lane)", ylabel=label, xlim=(0, 1000 * jam), ylim=(0, None))
-    left.legend(frameon=False, fontsize=9, markerscale=3 if many else 1)
+    speeds.legend(frameon=False, fontsize=9, markerscale=3 if many else 1)
     return figure

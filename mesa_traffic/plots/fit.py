@@ -33,7 +33,9 @@ def measured_against_simulated(fit: pd.DataFrame) -> Figure:
             if draw is _flows:
                 _band(ax, top)
             ax.set(xlim=(0, top), ylim=(0, top), box_aspect=1)
-            ax.legend(loc="upper left", frameon=False, fontsize=8)
+            ax.legend(
+                loc="upper left" if draw is _flows else "lower right", frameon=False, fontsize=8
+            )
     return figure
 
 

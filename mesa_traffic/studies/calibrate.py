@@ -216,11 +216,11 @@ def _law_task(file: File, hold_out: Any, settings: dict[str, Any]) -> Task:
     scenario = load(found.scenario(), **settings)
 
     def draw() -> "Figure":
-        from mesa_traffic.plots.diagram import fundamental_diagram
+        from mesa_traffic.plots.diagram import fitted_laws
 
-        laws = {f"{found.name} (fitted law)": found.law.speed}
+        laws = {f"{found.name} (chosen)": found.law.speed}
         laws |= {name: law.speed for name, law in found.laws.items() if name != found.name}
-        return fundamental_diagram(points.density, points.speed, laws, found.law.jam)
+        return fitted_laws(points, laws, found.law.jam)
 
     outcome = Fitted(scenario, None, found.details(), found.warnings(), plots={DIAGRAM: draw})
     return Task(scenario, lambda _: outcome)

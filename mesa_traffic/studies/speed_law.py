@@ -71,9 +71,10 @@ class LawFit:
             jam = 1 / jam_spacing if jam_spacing else max(1 / JAM_SPACING, self._jams[0])
             self._jams = jam, jam * (1 + 1e-9)
         self.laws = {"greenshields": self._greenshields(), "triangular": self._triangular()}
-        tables = [self._table(jam) for jam in np.linspace(*self._jams, JAMS)[::-1].tolist()]
+        # A range of jam densities fits alike, by bends beyond the points that nothing shows.
+        jams = [self.laws["triangular"].jam, *np.linspace(*self._jams, JAMS).tolist()]
+        tables = [self._table(jam) for jam in sorted(jams, key=lambda jam: abs(jam - jams[0]))]
         least = min(map(self._error, tables))
-        # A lower jam density always fits as well, by a kink beyond the points that nothing shows.
         self.laws["table"] = next(t for t in tables if self._error(t) <= 1.01 * least + _EXACT)
         errors = {name: self._error(law) for name, law in self.laws.items()}
         simple = min(("greenshields", "triangular"), key=errors.__getitem__)
@@ -134,8 +135,8 @@ class LawFit:
         parts = nnls(rows, self._weights * self._speed, maxiter=100 * KNOTS)[0]
         corners = knots[parts > 1e-3 * parts.sum()]
         # Between the corners the speed is a curve, which further points follow.
-        further = np.geomspace(corners[0], 1, 16).round(3)
-        apart = np.abs(np.log(further[:, None] / corners)).min(axis=1) > 0.04
+        further = np.geomspace(corners[0], 1, 24).round(3)
+        apart = np.abs(np.log(further[:, None] / corners)).min(axis=1) > 0.03
         density = np.unique([*corners, *further[apart], 1.0])
         shape = np.append(1.0, (triangles(density) @ parts / parts.sum()).round(4))
         density, free = np.append(0.0, density), float(parts.sum())
@@ -190,9 +191,9 @@ class LawFit:
                 f"{name} has no congested traffic, so the capacity and the law beyond "
                 f"{1000 * self._top:.0f} veh/km are guesses. Add measurements from queues."
             )
-        elif self._top * spacing < 0.8:
+        elif self._density.max() * spacing < 0.8:
             notes.append(
-                f"{name} ends at {1000 * self._top:.0f} veh/km, so the jam spacing of "
+                f"{name} ends at {1000 * self._density.max():.0f} veh/km, so the jam spacing of "
                 f"{spacing:.1f} m, and the law near it, are extrapolated."
             )
         return notes

@@ -82,8 +82,9 @@ def check_balances(observed: Observed, scenario: Scenario) -> Observed:
         )
     if faults:
         more = f"; and {len(faults) - _MOST_NAMED:,} more" * (len(faults) > _MOST_NAMED)
+        cause = "as no trip starts or ends" if scenario.demand else "unless trips start or end"
         notes.append(
-            f"{observed.name} has counts that contradict each other, as no trip starts or ends "
+            f"{observed.name} has counts that contradict each other, {cause} "
             f"between them: {'; '.join(text for _, text in sorted(faults)[:_MOST_NAMED])}{more}. "
             "Check them, or look for a road or a zone that the network lacks."
         )
@@ -116,12 +117,25 @@ def _balances(scenario: Scenario, rows: pd.DataFrame) -> Iterator[_Balance]:
                 yield _Balance(f"at node {node!r}", sorted(counted & set(part)), whole, storage)
 
 
+def dead_ends(scenario: Scenario) -> set[str]:
+    """The nodes at the edge of a network: those that traffic cannot pass, or only turn round at."""
+    before, after = defaultdict(set), defaultdict(set)
+    for road in scenario.roads:
+        after[road.source].add(road.target)
+        before[road.target].add(road.source)
+    nodes = scenario.network.nodes
+    return {n for n in nodes if not before[n] or not after[n] or len(before[n] | after[n]) == 1}
+
+
 def _trip_ends(scenario: Scenario) -> tuple[set[str], set[str]]:
     """The nodes at which traffic may start, and those at which it may end."""
     network = scenario.network
     roads = dict(zip(network.index, network.roads, strict=True))
     sources, sinks = set(scenario.no_through), set(scenario.no_through)
     sinks |= {r.target for r, exits in zip(network.roads, network.exits, strict=True) if not exits}
+    if not scenario.demand:
+        sources |= (edge := dead_ends(scenario))
+        sinks |= edge
     for flow in scenario.demand:
         first, last = (flow.path[0], flow.path[-1]) if flow.path else (flow.from_road, flow.to_road)
         sources.add(roads[first].source if first else flow.source or "")

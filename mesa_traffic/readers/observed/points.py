@@ -27,11 +27,12 @@ _MOTORWAY_FLOW = 1500.0  # veh/h a lane
 
 
 class Points(NamedTuple):
-    """Vehicles a metre of lane, and m/s."""
+    """Vehicles a metre of lane, m/s, and vehicles a second."""
 
     name: str
     density: Floats
     speed: Floats
+    flow: Floats
     warnings: list[str]
 
 
@@ -60,7 +61,8 @@ def read_points(file: File, units: Units) -> Points:
         density = np.where(np.isnan(density), flow / speed, density)
         speed = np.where(np.isnan(speed), flow / density, speed)
     known = np.isfinite(density + speed) & (density > 0)
-    return Points(file.name, density[known], speed[known], warnings)
+    flow = np.where(np.isnan(flow), density * speed, flow)
+    return Points(file.name, density[known], speed[known], flow[known], warnings)
 
 
 def _for_a_lane(table: Table, column: str) -> str:

@@ -21,18 +21,26 @@ WHOLE, PLACE, PAIR, SLICE, WITHIN_SLICE, TURN = 0.5, 0.3, 0.3, 0.3, 0.15, 0.7
 GUESSED = 3.0  # A demand that was made up is so many times less sure.
 COUNT_ERROR = 0.02
 _OUTLIER = 10.0  # standard deviations, beyond which a count pulls no harder
+# A response misjudges a change by about this part of it, up to so many standard deviations.
+_MISJUDGED, _MOST_DOUBT = 0.3, 3.0
 _MOST_LOG = 12.0
 _ITERATIONS = 400
 
 
-def misfit(simulated: Floats, measured: Floats) -> tuple[float, Floats]:
-    """The cost of the counts' errors, and its slope by each simulated count."""
+def _deviations(simulated: Floats, measured: Floats) -> tuple[Floats, Floats]:
+    """Each count's error in standard deviations, and its slope by the simulated count."""
     # The root of a Poisson count has the same variance at any size, as GEH has.
     root = np.sqrt(np.maximum(simulated, 0) + 1)
     spread = np.sqrt(1 + COUNT_ERROR**2 * measured)
-    errors = (2 * (root - np.sqrt(measured + 1)) + np.minimum(simulated, 0)) / spread
+    errors = 2 * (root - np.sqrt(measured + 1)) + np.minimum(simulated, 0)
+    return errors / spread, 1 / (root * spread)
+
+
+def misfit(simulated: Floats, measured: Floats, doubt: float = 1.0) -> tuple[float, Floats]:
+    """The cost of the counts' errors, and its slope by each simulated count."""
+    errors, slopes = _deviations(simulated, measured)
     soft = np.sqrt(1 + (errors / _OUTLIER) ** 2)
-    return float(_OUTLIER**2 * (soft - 1).sum()), errors / soft / spread / root
+    return float(_OUTLIER**2 * (soft - 1).sum()) / doubt**2, errors / soft * slopes / doubt**2
 
 
 class Estimate:
@@ -85,7 +93,10 @@ class Estimate:
 
     def trips(self, errors: Floats) -> Floats:
         """By path."""
-        paths, (logs, shares) = self._paths, self._logs(errors)
+        return self._trips(*self._logs(errors))
+
+    def _trips(self, logs: Floats, shares: Floats) -> Floats:
+        paths = self._paths
         logs = logs[paths.entry] + paths.taken @ np.log(shares / paths.shares)
         return np.asarray(paths.trips * np.exp(np.minimum(logs, _MOST_LOG)))
 
@@ -103,20 +114,24 @@ class Estimate:
         return self._scenario.replace(demand=self._slices.scaled(np.exp(logs)), roads=roads)
 
     def solve(self, response: Response, measured: Floats, start: Floats) -> tuple[Floats, float]:
-        """The errors of least cost by one response, and that cost."""
+        """The errors of least cost by one response, and by how much it is below that of `start`."""
+        away = np.abs(_deviations(response.counts(self.trips(start))[0], measured)[0])
+        doubt = min(float(np.hypot(1, _MISJUDGED * np.median(away))), _MOST_DOUBT)
+        factors, taken = self._factors.T, self._paths.taken.T
 
         def cost(errors: Floats, cleared: bool) -> tuple[float, Floats]:
-            trips, paths = self.trips(errors), self._paths
+            logs, shares = self._logs(errors)
+            trips, paths = self._trips(logs, shares), self._paths
             counts, remains = response.counts(trips, cleared)
-            value, by_count = misfit(counts, measured)
+            value, by_count = misfit(counts, measured, doubt)
             by_log = response.gradient(by_count, remains) * trips
-            by_piece = np.bincount(paths.entry, by_log, self._factors.shape[0]) @ self._factors
-            by_turn, road = by_log @ paths.taken, self._turn_road
-            by_turn = by_turn - self._logs(errors)[1] * np.bincount(road, by_turn)[road]
+            by_piece = factors @ np.bincount(paths.entry, by_log, factors.shape[1])
+            by_turn, road = taken @ by_log, self._turn_road
+            by_turn = by_turn - shares * np.bincount(road, by_turn)[road]
             return value + errors @ errors / 2, errors + np.append(by_piece, TURN * by_turn)
 
         def descend(errors: Floats, cleared: bool = False) -> tuple[Floats, float]:
-            options = {"maxiter": _ITERATIONS, "ftol": 1e-7}
+            options = {"maxiter": _ITERATIONS, "ftol": 1e-6}
             found = minimize(cost, errors, (cleared,), "L-BFGS-B", True, options=options)
             return found.x, float(found.fun)
 
@@ -124,7 +139,8 @@ class Estimate:
         if response.has_queues:
             # A count behind a queue answers nothing until the queue has gone, so start there too.
             found.append(descend(descend(start, cleared=True)[0]))
-        return min(found, key=lambda each: each[1])
+        errors, least = min(found, key=lambda each: each[1])
+        return errors, cost(start, False)[0] - least
 
 
 def _numbered(keys: Sequence[Hashable]) -> Ints:

@@ -1,11 +1,11 @@
 """A demand to start from, for a network that has counts but no trips."""
 
-from collections import defaultdict
 from itertools import pairwise, permutations, product
 
 import numpy as np
 import pandas as pd
 
+from mesa_traffic.readers.observed.contradictions import dead_ends
 from mesa_traffic.scenario.parts import Demand
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.routing import free_flow_times
@@ -13,9 +13,10 @@ from mesa_traffic.studies.demand.paths import Paths
 from mesa_traffic.studies.demand.response import Response
 from mesa_traffic.studies.demand.slices import LEAD, times
 
-MOST_ENDS, MOST_INNER = 60, 20  # nodes at the network's edge, or zones; and others
-INNER_WEIGHT = 0.05  # of an inner node as a trip's end, where one at the edge has 1
-LOCAL_SHARE = 0.01  # of a count, for trips along that road alone
+MOST_ENDS, MOST_INNER = 100, 60  # nodes at the network's edge, or zones; and others
+MOST_PAIRS = 4000
+INNER_WEIGHT = 0.1  # of an inner node as a trip's end, where one at the edge has 1
+LOCAL_SHARE = 0.003  # of a count, for trips along that road alone
 _TRIED, _NEAREST = 20, 2  # ends, for the trips through a place that no fastest path passes
 
 
@@ -23,9 +24,10 @@ def first_guess(scenario: Scenario, counts: pd.DataFrame) -> list[Demand]:
     """Trips between the zones, or else mainly the dead ends, so that some pass every count."""
     rng = np.random.default_rng([scenario.seed, 4])
     weights = _trip_ends(scenario, rng)
+    every = list(permutations(weights, 2))
     pairs = [
-        Demand(source=a, target=b, flow=weights[a] * weights[b])  # type: ignore[call-arg]
-        for a, b in permutations(weights, 2)
+        Demand.model_validate({"from": a, "to": b, "flow": weights[a] * weights[b]})
+        for a, b in (every[k] for k in np.sort(rng.permutation(len(every))[:MOST_PAIRS]))
     ]
     paths = Paths(scenario, pairs)
     seconds = paths.sums(free_flow_times(scenario.network))
@@ -59,15 +61,12 @@ def first_guess(scenario: Scenario, counts: pd.DataFrame) -> list[Demand]:
 
 def _trip_ends(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
     """The nodes at which trips may start and end, each with its weight."""
-    before, after = defaultdict(set), defaultdict(set)
-    for road in scenario.roads:
-        after[road.source].add(road.target)
-        before[road.target].add(road.source)
     nodes = rng.permutation(list(scenario.network.nodes)).tolist()
     if len(zones := set(scenario.no_through)) > 1:
-        return dict.fromkeys([node for node in nodes if node in zones][: 2 * MOST_ENDS], 1.0)
-    edge = {n for n in nodes if not before[n] or not after[n] or len(before[n] | after[n]) == 1}
-    if len(edge) < 2:
+        return dict.fromkeys(
+            [node for node in nodes if node in zones][: MOST_ENDS + MOST_INNER], 1.0
+        )
+    if len(edge := dead_ends(scenario)) < 2:
         return dict.fromkeys(nodes[:MOST_ENDS], 1.0)
     inner = dict.fromkeys([n for n in nodes if n not in edge][:MOST_INNER], INNER_WEIGHT)
     return dict.fromkeys([node for node in nodes if node in edge][:MOST_ENDS], 1.0) | inner

@@ -93,8 +93,8 @@ class DemandFit:
         while self.best and self.runs < MOST_RUNS and failures < MOST_FAILURES:
             best = self.best
             if aim is None:
-                aim, cost = estimate.solve(best.response, best.targets, best.errors)
-                if best.cost - cost < _WORTH_A_RUN:
+                aim, gain = estimate.solve(best.response, best.targets, best.errors)
+                if gain < _WORTH_A_RUN:
                     break
             if self._try(aim, progress):
                 aim = None

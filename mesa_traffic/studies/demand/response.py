@@ -14,6 +14,7 @@ from scipy.sparse import block_diag, csr_array
 
 from macro.compiled.arrays import Floats, Ints, places
 from macro.measure.record import Record
+from mesa_traffic.analysis.tables import top_speeds
 from mesa_traffic.analysis.travel_times import TravelTimes
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.routing import free_flow_times
@@ -54,7 +55,9 @@ def passes(scenario: Scenario, paths: Paths, records: Sequence[Record] | None) -
     first = np.cumsum(size) - size
     times = np.empty((len(road), 2))
     free = free_flow_times(scenario.network)
-    travel = TravelTimes(scenario.network, records) if records and records[1:] else None
+    travel = None
+    if records and records[1:]:
+        travel = TravelTimes(scenario.network, records, top_speeds(scenario))
     now = travel.enter(road[first, None], departures) if travel else departures.copy()
     for k in range(size.max(initial=0)):
         going = np.flatnonzero(size > k)
@@ -132,6 +135,7 @@ class Response:
             flows = near.multiply(vehicles / STEP).tocoo()
             lag = _lag(at, queues.behind, flows.col, edge[flows.row])
             self._shift += sign * queues.at_times(flows, lag)
+        self._back = [each.T for each in (self.direct, self._shift, self._growth, self._joining)]
 
     def counts(self, trips: Floats, cleared: bool = False) -> tuple[Floats, Floats]:
         """The counts, and for `gradient` which queues remain. `cleared` lets none remain."""
@@ -142,8 +146,8 @@ class Response:
 
     def gradient(self, by_count: Floats, remains: Floats) -> Floats:
         """By path: the slope of a function that has these slopes by count."""
-        through_queues = (remains * (by_count @ self._shift)) @ self._growth @ self._joining
-        return np.asarray(by_count @ self.direct - through_queues)
+        direct, shift, growth, joining = self._back
+        return np.asarray(direct @ by_count - joining @ (growth @ (remains * (shift @ by_count))))
 
     @property
     def has_queues(self) -> bool:
