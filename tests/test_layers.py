@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 ORDER = {
     "macro": "errors compiled roads measure junctions density packets exact network __init__",
     "mesa_traffic": "scenario readers micro simulation agents analysis operators plots results "
-    "reporting studies dashboard cli __init__ __main__",
+    "reporting studies env dashboard cli __init__ __main__",
 }
 PARTS = [f"{package}.{part}" for package, parts in ORDER.items() for part in parts.split()]
 # Parts that may import Mesa.

@@ -74,7 +74,7 @@ def _by_road(plan: Plan, solver: AnySolver) -> tuple[Floats, Floats, Floats]:
         agents, roads = np.zeros((3, count)), vehicles.layout.wiring.road
         vehicle_glance.glance(vehicles, roads, agents)
         sums += plan.platoon * agents
-    free = plain(tables_of(vehicles or densities).links)["speed"][:count].copy()
+    free = plain(tables_of(halves(solver).present[0]).links)["speed"][:count].copy()
     speed = np.divide(sums[2], sums[0], out=free, where=sums[0] > _TRACE)
     if isinstance(solver, Hybrid):
         roads, between = _between_scales(solver, plan.vehicle_length)

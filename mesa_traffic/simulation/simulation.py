@@ -73,6 +73,8 @@ class Simulation(Steering):
         self._logged = plan.scenario  # with as much of the log as has been asked for
         for action in plan.scenario.actions:
             self._expect(action)
+        for watch in self.watches.values():
+            watch.expect(max((signal.start for signal in plan.scenario.signals), default=0.0))
         for watch, meter in product(self.watches.values(), plan.scenario.meters):
             watch.allow_for(meter.min_flow / 3600 * plan.network.jam_spacing)
         self._record(0.0)

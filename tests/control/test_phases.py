@@ -200,6 +200,14 @@ def test_a_plan_that_starts_in_mid_cycle_cuts_no_intergreen_and_no_minimum():
         assert (205, 0) in seen
 
 
+def test_a_run_does_not_end_while_traffic_waits_for_a_later_plan():
+    (day,) = plain(((20, ["north"]),)).signals
+    signals = [day, replace(plain().signals[0], start=900)]
+    scenario = plain(signals=signals).replace(duration=None, scale="micro")
+    totals = finished(scenario).records["micro"][-1].totals
+    assert totals.arrived == totals.asked
+
+
 def test_a_turn_may_wait_for_a_later_plan():
     (day,) = plain(((60, ["north"]),)).signals
     signals = [day, replace(plain().signals[0], start=300)]
@@ -219,3 +227,19 @@ def test_a_turn_may_wait_for_a_later_plan():
 def test_bad_keys(keys, message):
     with pytest.raises(mt.InputError, match=message):
         plain(keys=keys)
+
+
+@pytest.mark.parametrize(
+    "scenario", [plain(arrivals="even"), street(arrivals="even", scale="micro")]
+)
+def test_control_goes_on_when_new_demand_brings_a_new_turn(scenario):
+    new = {"path": ["west", "s"], "trips": 20, "start": 100, "end": 200}
+    later, known = mt.Simulation(scenario), mt.Simulation(scenario)
+    known.add_demand(new)
+    for time, phase in ((20, 2), (90, 0), (130, 2), (170, None)):
+        for simulation in (later, known):
+            simulation.advance(time)
+            simulation.set_phase("J", phase)
+        if time == 90:
+            later.add_demand(new)
+    assert_same_traffic(finished(later), finished(known))

@@ -53,7 +53,7 @@ class SignalControl(Actuator):
         self.programs = built[0] if built and built[0].source is signals else Programs(signals)
         self._controllers = self.programs.controllers()
         self._board: Board | None = None
-        self._held: set[int] = set()
+        self.held: set[int] = set()
         self._responsive: set[int] = set()
         self._sensor: Sensor | None = None
         self._sensor_until = 0.0
@@ -78,20 +78,25 @@ class SignalControl(Actuator):
 
     def apply(self, action: Action) -> None:
         """Note the wish. The controller acts on it when the run goes on."""
-        number, rows = self.programs.by_node[action.node or ""], plain(self._controllers)
+        number, phase = self.programs.by_node[action.node or ""], NONE
         if isinstance(action.phase, int):
-            if not rows["in_charge"][number]:
-                self._take_over(number, action.time)
-            self._held.add(number)
-            first = self.programs.first_phase[self._program_for(action)]
-            rows["wanted"][number] = first + action.phase
-        elif number in self._held:
-            self._held.remove(number)
-            rows["wanted"][number], rows["until"][number] = NONE, math.nan
-        else:
-            return
-        rows["due"][number] = action.time
-        self.next_time = min(self.next_time, action.time)
+            phase = self.programs.first_phase[self._program_for(action)] + action.phase
+        if phase != NONE or number in self.held:
+            self.hold(number, phase, action.time)
+
+    def hold(self, number: int, phase: int, time: float) -> None:
+        """Have a controller hold one of the programs' phases, or NONE."""
+        row = plain(self._controllers)[number]
+        if not row["in_charge"]:
+            self._take_over(number, time)
+        (self.held.discard if phase == NONE else self.held.add)(number)
+        row["wanted"], row["until"], row["due"] = phase, math.nan, time
+        self.next_time = min(self.next_time, time)
+
+    def decide_before(self, time: float) -> None:
+        """If all are held, make their changes up to a time in advance. No call may come sooner."""
+        if len(self.held) == len(self._controllers) and self.next_time < time - 2 * MOMENT:
+            self.decide(time - 2 * MOMENT)
 
     def decide(self, time: float) -> None:
         """Change the lights that are due."""
@@ -105,7 +110,7 @@ class SignalControl(Actuator):
         programs, states = self.programs, []
         for number, (phase, seconds, target, _, _) in enumerate(self._standing(time)):
             program, own = programs.place(phase)
-            control = "held" if number in self._held else programs.signals[program][0].control
+            control = "held" if number in self.held else programs.signals[program][0].control
             states.append(SignalState(own, seconds, programs.place(target)[1], control))
         return {node: states[number] for node, number in programs.by_node.items()}
 
@@ -126,8 +131,9 @@ class SignalControl(Actuator):
     def heading(self, time: float) -> tuple[Numbers, Flags]:
         """By controller in charge: its target, and whether that is a green past its minimum."""
         rows = plain(self._controllers)
-        phases = plain(self.programs.phases)[rows["phase"]]
-        return rows["target"], phases["green"] & (rows["since"] + phases["held"] <= time + MOMENT)
+        return rows["target"], rows["since"] + self.programs.minimums[
+            rows["phase"]
+        ] <= time + MOMENT
 
     def rewire(self) -> None:
         """Go on in a layout that has gained turns."""
@@ -236,7 +242,7 @@ class SignalControl(Actuator):
     def _seen(self, time: float) -> Floats:
         if time >= self._sensor_until - MOMENT:
             self._place_detectors(time)
-        if self._sensor is None or self._responsive <= self._held:
+        if self._sensor is None or self._responsive <= self.held:
             return _NOTHING
         return self._sensor.read(self.solver)
 

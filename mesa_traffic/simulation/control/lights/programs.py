@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from macro.compiled.arrays import Floats
 from macro.compiled.tables import Table, table
 from macro.roads.stages import groups, rights, stages
 from macro.roads.street_rows import NONE
@@ -74,6 +75,11 @@ class Programs:
         phases = self.phases
         numbers: list[int] = np.where(phases.green, range(len(phases)), phases.following).tolist()
         return numbers
+
+    @cached_property
+    def minimums(self) -> Floats:
+        """By phase: the seconds after which `set_phase` ends a green. An intergreen has none."""
+        return np.where(self.phases.green, self.phases.held, math.inf)
 
     @cached_property
     def programs(self) -> Table[Program]:
