@@ -57,7 +57,9 @@ def test_a_result_comes_back_whole_with_its_names_unchanged(tmp_path, scale, par
 def test_no_cell_is_a_formula(tmp_path):
     lights = [(AWKWARD[k + 1], [{"green": [AWKWARD[k]], "duration": 60}]) for k in (0, 2)]
     signals = [{"node": node, "phases": phases} for node, phases in lights]
-    mt.run(awkward(trajectories=True, signals=signals)).save(tmp_path / "plain")
+    detectors = [{"id": name, "road": name} for name in AWKWARD]
+    plain = awkward(trajectories=True, signals=signals, detectors=detectors)
+    mt.run(plain).save(tmp_path / "plain")
     classes = [{"id": name, "share": 0.1} for name in AWKWARD]
     mt.run(awkward(classes=classes)).save(tmp_path / "classes")
     for name in storage.TABLES:

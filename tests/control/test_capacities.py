@@ -76,3 +76,23 @@ def test_agents_see_a_closure():
     model.simulation.set_capacity("a", 0)
     model.simulation.advance(47)
     assert front.stop_ahead() == (pytest.approx(1000 - front.position), "closed")
+
+
+@pytest.mark.parametrize("name", ["capacity", "street"])
+def test_limits_closures_and_loops_outlast_demand_on_a_new_road(name):
+    detectors = [{"id": road, "road": road, "period": 70} for road in "ab"]
+    actions = [
+        {"time": 40, "road": "b", "speed": 6},
+        {"time": 60, "road": "a", "capacity_factor": 0.2},
+        {"time": 200, "road": "a", "capacity_factor": 1},
+    ]
+    late = {"path": ["b"], "trips": 20, "start": 150, "end": 250}
+    scenario = SCENARIOS[name].replace(duration=400, record_every=50, detectors=detectors)
+    (simulation := mt.Simulation(scenario, actions=actions)).advance(100)
+    simulation.add_demand(late)
+    simulation.advance()
+    own, other = (
+        mt.Result(simulation),
+        mt.run(scenario.replace(actions=actions, demand=[*scenario.demand, late])),
+    )
+    pd.testing.assert_frame_equal(own.detectors, other.detectors, rtol=1e-6, atol=1e-6)

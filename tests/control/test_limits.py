@@ -79,6 +79,8 @@ def test_a_higher_limit_needs_a_step_that_allows_it():
         mt.Simulation(corridor(law="greenshields", scale="micro", actions=limit(25, 500)))
     result = mt.run(corridor(macro_dt=2, actions=limit(25)))
     assert mean_speeds(result) == pytest.approx(25, rel=1e-3)
+    times = result.od[["micro_travel_time", "macro_travel_time"]].to_numpy()
+    assert times == pytest.approx(1000 / 25 + 500 / 20, rel=0.01)
 
 
 def test_studies_that_solve_again_do_not_overlook_a_limit():

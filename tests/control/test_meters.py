@@ -20,6 +20,7 @@ def hours(**settings):
     return np.array([each.vehicle_hours for each in totals])
 
 
+@pytest.mark.slow
 def test_it_pays_only_where_a_queue_lowers_the_capacity():
     drop, metered, steady, needless = hours(**OFF), hours(), hours(**STEADY, **OFF), hours(**STEADY)
     assert (metered < 0.9 * drop).all()

@@ -49,10 +49,22 @@ class Throttle:
         self._write(kept)
 
     def rewire(self) -> None:
-        """Find the road's end anew, and give it the schedule."""
+        """Find the road's end anew, and give it the schedule and any headways that are running."""
         self._find_links()
+        if isinstance(self._solver, Scheduler):
+            fleet = self._solver.fleet
+            numbers = fleet.links.end_bottleneck[self._links] - 1
+            for name in ("since", "headway"):
+                running = self._table[name][self._numbers]
+                fleet.bottlenecks[name][numbers] = np.resize(running, len(numbers))
         self._room = 0
         self._write(0)
+
+    def follow_points(self) -> None:
+        """Hold on to its rows, for `rewire`. Call it whenever a throttle has added points."""
+        tables = tables_of(self._solver)
+        self._table = tables.bottlenecks
+        self._numbers = tables.links.end_bottleneck[self._links] - 1
 
     def _find_links(self) -> None:
         layout = self._solver.layout

@@ -71,6 +71,7 @@ class RoadControl(Actuator):
             limit.rewire()
         for throttle in self._throttles.values():
             throttle.rewire()
+        self._follow_points()
 
     def _wait(self) -> None:
         self.next_time = min([self.detectors.full_at, *(each.next_time for each in self._meters)])
@@ -86,4 +87,9 @@ class RoadControl(Actuator):
     def _throttle(self, road: int) -> Throttle:
         if road not in self._throttles:
             self._throttles[road] = Throttle(carrier(self.plan, self.solver, road), road)
+            self._follow_points()
         return self._throttles[road]
+
+    def _follow_points(self) -> None:
+        for throttle in self._throttles.values():
+            throttle.follow_points()
