@@ -2,8 +2,6 @@
 
 import json
 import os
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -22,7 +20,7 @@ from mesa_traffic.analysis.manifest import COUNTS, SUMMARY, checksum
 from mesa_traffic.analysis.recorded import Recorded
 from mesa_traffic.analysis.summary import FORMAT
 from mesa_traffic.analysis.tables import EVERY_SCALE, stacked
-from mesa_traffic.readers.files import is_system_failure
+from mesa_traffic.readers.damage import naming_damage
 from mesa_traffic.readers.inputs import is_input, note_input
 from mesa_traffic.readers.loading import load
 from mesa_traffic.scenario.schema import Scenario
@@ -152,20 +150,8 @@ def _records(arrays: dict[str, Any], scale: str, density: pd.Series) -> list[Rec
 @contextmanager
 def _reading(file: Path) -> Iterator[Path]:
     note_input(file)
-    try:
+    with naming_damage(file):
         yield file
-    except InputError:
-        raise
-    except (
-        OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError, zipfile.BadZipFile,
-        zlib.error,
-    ) as error:  # fmt: skip
-        if is_system_failure(error):
-            raise
-        raise InputError(
-            f"{file} is damaged, or has been changed since it was saved ({error}). "
-            "Restore it, or run the scenario again."
-        ) from None
 
 
 def _need_pyarrow() -> None:

@@ -9,7 +9,6 @@ import json
 import os
 import secrets
 import zipfile
-import zlib
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
@@ -19,17 +18,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macro.errors import InputError
-from mesa_traffic.readers.files import is_system_failure
+from mesa_traffic.readers.damage import naming_damage
 from mesa_traffic.scenario import builtins
 
 FORMAT = 1
 STATE = "state.npz"  # its name in a folder
 # The first member of the archive. Its name stands at a fixed place, even in a file cut short.
 _HEADER, _NAME_OFFSET = "mesa-traffic-state", 30
-_DAMAGE = (
-    OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError,
-    zipfile.BadZipFile, zlib.error,
-)  # fmt: skip
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
@@ -100,7 +95,7 @@ def read_state(path: str | os.PathLike[str]) -> Saved:
             f"{file} is no saved state of mesa-traffic. Give one that `Simulation.save` or an "
             "interrupted run wrote."
         )
-    try:
+    with naming_damage(file):
         with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
             header = json.loads(archive[_HEADER].tobytes())
             if header["format"] > FORMAT:
@@ -114,15 +109,6 @@ def read_state(path: str | os.PathLike[str]) -> Saved:
         scenario = arrays.pop("scenario").tobytes()
         del arrays[_HEADER]
         return Saved(file, str(header["version"]), float(header["time"]), scenario, arrays)
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        if is_system_failure(error):
-            raise
-        raise InputError(
-            f"{file} is damaged, or has been changed since it was saved ({error}). "
-            "Restore it, or run the scenario again."
-        ) from None
 
 
 def digest(arrays: Mapping[str, NDArray[Any]]) -> NDArray[np.uint8]:
