@@ -1,5 +1,6 @@
 """`mesa-traffic compare`."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,17 @@ _TOTALS = {"arrived": "arrived", "vehicle_hours": "vehicle-hours", "vehicle_km":
 @plots_option
 @json_option
 def command(before: Path, after: Path, out: Path | None, no_plots: bool, as_json: bool) -> None:
-    """Compare two folders that `run` or `assign` wrote: totals, roads and a difference map."""
+    """Compare two results: totals, roads and a difference map.
+
+    Each is a folder that `run` or `assign` wrote, or a zip archive from the dashboard.
+    """
     from mesa_traffic.results.comparison import PLOT, compare
 
     comparison = compare(before, after)
-    names = (folder.resolve().name.removesuffix("-routes")[:28] for folder in (before, after))
+    names = (
+        re.sub(r"-routes$|(-results)?\.zip$", "", given.resolve().name)[:28]
+        for given in (before, after)
+    )
     out = out or default_folder("-vs-".join(names))
     comparison.save(out, plots=not no_plots)
     summary = comparison.summary

@@ -30,7 +30,7 @@ _ROAD = ["road", "from", "to"]
 
 
 def compare(before: Any, after: Any) -> "Comparison":
-    """Compare two results. Each is a `Result`, what `assign` returns, or the folder of either."""
+    """Compare two results. Each is a `Result`, what `assign` returns, or its folder or zip."""
     return Comparison(_result(before), _result(after))
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 
 from mesa_traffic.analysis import fit, fit_file, storage
+from mesa_traffic.analysis.archive import as_folder
 from mesa_traffic.analysis.folder import writing
 from mesa_traffic.analysis.passages import Passages
 from mesa_traffic.analysis.recorded import Recorded
@@ -67,9 +68,10 @@ class Result(Recorded):
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
-        """Read a saved result, with the scenario that made it."""
+        """Read a saved result, or a zip archive of one, with the scenario that made it."""
         result = cls.__new__(cls)
-        vars(result).update(storage.read(folder))
-        if result.summary.get("fit"):
-            result.fit = fit_file.read(Path(folder).expanduser())
+        with as_folder(folder) as files:
+            vars(result).update(storage.read(files))
+            if result.summary.get("fit"):
+                result.fit = fit_file.read(Path(files).expanduser())
         return result
