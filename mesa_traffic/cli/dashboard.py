@@ -26,6 +26,11 @@ from mesa_traffic.cli.options import scenario_options
     help="Address to listen on. The page has no password.",
 )
 @click.option("--no-browser", is_flag=True, help="Print the address without opening it.")
+@click.option(
+    "--observed",
+    metavar="FILE",
+    help="A table of stations, whose speeds are shown beside the simulated ones.",
+)
 @scenario_options(without=("scale", "trajectories", "threads"))
 def command(source: str, port: int | None, host: str, no_browser: bool, **settings: Any) -> None:
     """Serve a page on which SOURCE runs at both scales, until Ctrl-C.
@@ -34,11 +39,11 @@ def command(source: str, port: int | None, host: str, no_browser: bool, **settin
     The page needs no internet, and each browser tab has a model of its own.
     """
     from mesa_traffic.dashboard.server import serve
-    from mesa_traffic.readers.loading import load
+    from mesa_traffic.dashboard.sources import named
 
     def ready(url: str) -> None:
         say(f"The dashboard is at {url} (Ctrl-C stops it)")
         if not no_browser:  # In a thread, since a browser in the terminal does not return.
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
-    serve(load(source, **settings), host, port, ready)
+    serve(named(source, **settings), host, port, ready)

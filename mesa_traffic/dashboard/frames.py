@@ -1,200 +1,205 @@
 """One run, and what the browser needs to draw it at each instant."""
 
 import math
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from macro.compiled.arrays import Floats
-from macro.roads.laws import speeds
-from macro.roads.rows import EXIT
-from mesa_traffic.analysis.agreement import FEW_AGENTS, agents_per_cell
-from mesa_traffic.analysis.disagreement import explain_disagreement
-from mesa_traffic.analysis.tables import SCALES
-from mesa_traffic.dashboard.paths import path_colours
-from mesa_traffic.dashboard.settings import check_memory
-from mesa_traffic.plots.style import PALETTE
+from mesa_traffic.dashboard import closures, dots
+from mesa_traffic.dashboard.curves import Curve
+from mesa_traffic.dashboard.lights import Lights
+from mesa_traffic.dashboard.limits import check_memory
+from mesa_traffic.dashboard.measured import Measured
+from mesa_traffic.dashboard.message import Message
+from mesa_traffic.dashboard.scene import Scene
+from mesa_traffic.dashboard.streets import Streets
+from mesa_traffic.dashboard.trails import Agents, density_from_gaps, mean_density
+from mesa_traffic.readers.observed.measured import Observed
 from mesa_traffic.scenario.schema import Scenario
+from mesa_traffic.simulation.control.signals import SignalControl
 from mesa_traffic.simulation.simulation import Simulation
 
-MAX_DRAWN = 200_000  # vehicles; beyond that a fixed sample is drawn
 MAX_COLUMNS = 400  # of one road's profile and space-time diagram
-RED, SOME_GREEN, GREEN = range(3)
-_SPEED_LEVELS = 1000
-
-
-class Message(NamedTuple):
-    """JSON and binary arrays, for the browser."""
-
-    content: dict[str, Any]
-    arrays: dict[str, NDArray[Any]]
 
 
 class Run:
-    """A simulation, with the distance between its scales at every frame so far."""
+    """A simulation at both scales, or a hybrid one, with what the charts keep of each frame."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.simulation = Simulation(scenario)
-        self.plan = self.simulation.plan
-        check_memory(self.plan)
-        self.distances = [self.simulation.relative_l1]
-        links = self.plan.network.links
-        # One colour bar serves both maps: a speed has the colour of the density that causes it.
-        by_length = np.argsort(links.critical)
-        lengths = np.cumsum(links.length[by_length])
-        typical = int(by_length[np.searchsorted(lengths, lengths[-1] / 2)])
-        law = speeds(
-            self.plan.network.law_of(typical), links.critical[typical], np.linspace(0, 1, 256)
-        )
-        levels = np.linspace(0, 1, _SPEED_LEVELS + 1)
-        densest = np.searchsorted(-law, -levels + 0.5 / _SPEED_LEVELS, side="right") - 1
-        self.speed_shades = densest.clip(0, 255).astype(np.uint8)
+    def __init__(self, scenario: Scenario, scene: Scene, observed: Observed | None = None) -> None:
+        self.simulation, self.scene = Simulation(scenario), scene
+        plan = self.plan = self.simulation.plan
+        check_memory(plan)
+        self.hybrid = scenario.scale == "hybrid"
+        self.curve = Curve(plan.vehicle_length, plan.grid.cell_length, plan.record_every)
+        self.divertible = closures.has_detour(plan)
+        self.streets = Streets(plan, scene.headings)
+        self.lights = Lights(plan, self.streets.turns)
+        self._dots = dots.Dots(plan, self.simulation.scheduler, self.streets)
+        # The records that hold the vehicles, and those that hold the densities.
+        self._micro, self._macro = (self.simulation.records[plan.scales[k]] for k in (0, -1))
+        self._measured = Measured(observed, self.simulation) if observed else None
+        self._agents: Agents | None = None
+        self._trails: list[NDArray[np.uint8]] = []
+        self._keep()
 
     def step(self) -> None:
         """Advance by one frame."""
         self.simulation.step()
-        self.distances.append(self.simulation.relative_l1)
+        self._keep()
 
-    def describe(self) -> Message:
-        """What stays the same from frame to frame."""
-        plan = self.plan
-        ticks: list[tuple[float, float]] = []
-        for share in (1, 0, 0.5, 0.25, 0.75, 0.1):
-            place = int(self.speed_shades[round(share * _SPEED_LEVELS)]) / 255
-            if all(abs(place - other) > 0.11 for other, _ in ticks):
-                ticks.append((place, share))
+    @property
+    def frames(self) -> int:
+        """How many there are so far."""
+        return len(self._trails)
+
+    @property
+    def opening(self) -> float:
+        """The time to show first: 0, unless the roads stay empty for many frames."""
+        flows, interval = self.plan.layout.flows, self.plan.record_every
+        first = flows.start[flows.trips > 0].min(initial=self.plan.horizon) // interval
+        late = first > 20 and first * interval < 0.99 * self.plan.horizon
+        return float(first * interval) if late and not self._macro[0].totals.on_road else 0.0
+
+    def describe(self, earlier: Sequence[Curve] = ()) -> Message:
+        """What stays the same from frame to frame, with the curves of `earlier` runs."""
+        plan, scenario = self.plan, self.plan.scenario
+        lengths, incidents = plan.network.links.length, plan.layout.incidents
+        greens = [green for signal in scenario.signals for p in signal.phases for green in p.green]
+        earlier = () if self.hybrid else earlier
         content = {
             "type": "run",
+            "scales": plan.scales,
             "length": plan.vehicle_length,
-            "platoon": plan.platoon,
+            "cell": plan.grid.cell_length,
             "interval": plan.record_every,
             "horizon": plan.horizon,
             "openEnded": plan.duration is None,
-            "speedTicks": ticks,
+            "speedTicks": self._dots.speed_ticks(),
+            "classLengths": plan.network.classes.lengths.tolist() if scenario.classes else [],
+            "hand": self.streets.hand,
+            "approaches": self.lights.approaches,
+            "turnSignals": any(isinstance(green, tuple) for green in greens),
+            "incidents": [
+                {"road": road, "share": x / lengths[road], "start": start, "end": _finite(end)}
+                for road, x, start, end in incidents[["link", "position", "start", "end"]].tolist()
+            ],
+            "closable": self.divertible and not self.hybrid,  # in which nobody re-routes
+            "earlier": [
+                {"length": c.length, "cell": c.cell, "interval": c.interval} for c in earlier
+            ],
         }
-        first_cell = np.append(plan.grid.first, len(plan.grid)).astype(np.uint32)
-        return Message(content, {"firstCell": first_cell})
+        arrays: dict[str, NDArray[Any]] = {
+            "firstCell": np.append(plan.grid.first, len(plan.grid)).astype(np.uint32),
+            **self.streets.arrays(),
+            **{f"earlier{k}": np.array(c.distances, np.float32) for k, c in enumerate(earlier)},
+        }
+        if self.hybrid:
+            arrays["microRoads"] = plan.division.roads.astype(np.uint8)
+        if self._measured:
+            self._measured.describe(Message(content, arrays))
+        return Message(content, arrays)
 
-    def frame(self, road: int, by_path: bool, since: int) -> Message:
+    def frame(self, road: int, colour_by: str, since: int) -> Message:
         """The present instant, with the picked road's history from frame number `since` on."""
         simulation, records = self.simulation, self.simulation.records
-        content: dict[str, Any] = {
+        agents = self._agents or self._dots.agents()
+        content, arrays = self._dots.drawn(agents, colour_by)
+        content |= {
             "type": "frame",
             "time": simulation.time,
             "finished": not simulation.running,
             "road": road,
             "since": since,
-            "totals": {scale: records[scale][-1].totals._asdict() for scale in SCALES},
+            "rows": self.frames - since,
+            "totals": {scale: series[-1].totals._asdict() for scale, series in records.items()},
             "gridlocks": {scale: lock.time for scale, lock in simulation.gridlocks.items()},
+            "closed": closures.closed_roads(simulation.scenario, simulation.time),
         }
-        arrays: dict[str, NDArray[Any]] = {
-            "distances": np.array(self.distances[since:], np.float32),
-            "density": _shades(records["macro"][-1].density),
-            "lights": self.lights(simulation.time),
-        }
-        cells = self.plan.grid.cells(road)
-        for scale in SCALES:
-            rows = [_columns(record.density[cells]) for record in records[scale][since:]]
-            arrays[f"{scale}History"] = _shades(np.array(rows).ravel())
-            arrays[f"{scale}Profile"] = _columns(records[scale][-1].density[cells]).astype("f4")
-        self._add_vehicles(Message(content, arrays), by_path)
+        arrays["density"] = _shades(self._macro[-1].density)
+        for scale in self.plan.scales:
+            controls, lit = simulation.controls[scale], self.lights.approaches
+            phases = controls.find(SignalControl).shown(simulation.time) if lit else {}
+            arrays[f"{scale}Lights"] = self.lights.shown(phases)
+        if self.hybrid:
+            chosen = self.plan.division.roads
+            for name, roads in (("microCounts", chosen), ("macroCounts", ~chosen)):
+                counts = [record.on_road[roads].sum() for record in self._micro[since:]]
+                arrays[name] = np.array(counts, np.float32)
+        else:
+            arrays["distances"] = np.array(self.curve.distances[since:], np.float32)
+        self._add_road(Message(content, arrays), agents, road, since)
+        if self._measured:
+            self._measured.add_to(Message(content, arrays))
         return Message(content, arrays)
 
-    def jams(self, most: int = 10) -> list[int]:
-        """The roads on which most lane-metres are queued now, at either scale."""
-        queued = np.maximum(*(self.simulation.records[scale][-1].queue_length for scale in SCALES))
-        queued = queued * self.plan.network.links.lanes
-        queued[[road.connector for road in self.plan.network.roads]] = 0
-        return [int(road) for road in np.argsort(-queued, kind="stable")[:most] if queued[road]]
+    def jams(self, most: int = 10) -> list[tuple[int, float]]:
+        """The roads with most lane-metres queued on or before them, and those who wait to enter."""
+        network, now = self.plan.network, (self._micro[-1], self._macro[-1])
+        queued = np.maximum(*(record.queue_length for record in now)) * network.links.lanes
+        queued[[road.connector for road in network.roads]] = 0
+        waiting = np.maximum(*(record.waiting for record in now))
+        # An agent or two are always about to enter, queue or no queue.
+        waiting[waiting <= 2 * max(self.plan.platoon, 1)] = 0
+        queued += waiting * network.jam_spacing
+        worst = np.argsort(-queued, kind="stable")[:most]
+        return [(int(road), float(waiting[road])) for road in worst if queued[road]]
 
-    def disagreement(self) -> str:
-        """Why the scales are far apart: the junction rule, or too few agents in a cell."""
-        plan, records = self.plan, self.simulation.records
-        if self.simulation.time and (why := explain_disagreement(plan, records)):
-            return why.replace("--junction capacity", "“capacity”")
-        agents = agents_per_cell(records["micro"][-1:], plan.grid.lane_metres / plan.vehicle_length)
-        if 0 < agents < FEW_AGENTS and self.distances[-1] > 0.1:
-            return (
-                f"Ψ counts whole agents, and a typical cell holds only {agents:.2g}. "
-                "Lower ℓ or lengthen the cells to bring the scales together."
+    def _keep(self) -> None:
+        simulation, plan, record = self.simulation, self.plan, self._micro[-1]
+        self.curve.distances.append(simulation.relative_l1)
+        records = simulation.records.items()
+        self.curve.hours.append({scale: r[-1].totals.vehicle_hours for scale, r in records})
+        self.curve.complete = not simulation.running
+        # So many agents have no beat to speak of, and would take long to follow.
+        few = record.totals.on_road <= dots.MAX_DRAWN * plan.platoon
+        before, self._agents = self._agents, self._dots.agents() if few else None
+        density = record.density
+        if before and self._agents:
+            last = self._micro[-2]
+            seconds = (record.vehicle_seconds - last.vehicle_seconds) / plan.platoon
+            period = record.time - last.time
+            density = mean_density(
+                plan.grid, before, self._agents, period, seconds, plan.vehicle_length
             )
-        return ""
+        self._trails.append(_shades(density))
 
-    def lights(self, time: float) -> NDArray[np.uint8]:
-        """For each of `approaches`, whether no, some or all of its turns have green."""
-        shown = [np.zeros(0, np.uint8)]
-        for offset, ends, states in self._signals[1]:
-            phase = np.searchsorted(ends, (time - offset) % ends[-1], side="right")
-            shown.append(states[min(int(phase), len(ends) - 1)])
-        return np.concatenate(shown)
-
-    @property
-    def approaches(self) -> list[int]:
-        """The roads that end at a signal."""
-        return self._signals[0]
-
-    @cached_property
-    def _signals(self) -> tuple[list[int], list[tuple[float, Floats, NDArray[np.uint8]]]]:
-        network, approaches, timings = self.plan.network, [], []
-        movements = self.plan.layout.turns
-        for signal in self.plan.scenario.signals:
-            roads = np.flatnonzero(network.links.target == network.nodes[signal.node]).tolist()
-            states = np.full((len(signal.phases), len(roads)), RED, np.uint8)
-            going = [{*phase.green, *phase.permitted} for phase in signal.phases]
-            for column, road in enumerate(roads):
-                name = network.roads[road].id
-                named = set().union(*going)
-                turns = {turn for turn in named if isinstance(turn, tuple) and turn[0] == name}
-                taken = movements.exit[(movements.link == road) & (movements.exit != EXIT)]
-                turns |= {(name, network.roads[after].id) for after in taken}
-                for row, green in enumerate(going):
-                    if name in green or (turns and turns.issubset(green)):
-                        states[row, column] = GREEN
-                    elif turns.intersection(green):
-                        states[row, column] = SOME_GREEN
-            approaches += roads
-            timings.append((signal.offset, np.cumsum([p.duration for p in signal.phases]), states))
-        return approaches, timings
-
-    @cached_property
-    def _paths(self) -> tuple[NDArray[np.uint8], list[str], int]:
-        return path_colours(self.simulation.scheduler)
-
-    def _add_vehicles(self, frame: Message, by_path: bool) -> None:
-        links = self.plan.network.links
-        label, road, position, speed = self.simulation.scheduler.traffic()
-        stride = max(math.ceil(len(label) / MAX_DRAWN), 1)
-        frame.content.update(agents=len(label), stride=stride)
-        if stride > 1:
-            drawn = label % stride == 0
-            label, road, position, speed = label[drawn], road[drawn], position[drawn], speed[drawn]
-        if by_path:
-            colours, names, count = self._paths
-            frame.content["paths"] = {"names": names, "count": count, "colours": PALETTE}
-            shade = colours[label]
-        else:
-            level = np.rint((speed / links.speed[road]).clip(0, 1) * _SPEED_LEVELS)
-            shade = self.speed_shades[level.astype(np.intp)]
-        frame.arrays.update(
-            counts=np.bincount(road, minlength=len(links)).astype(np.uint32),
-            along=(position / links.length[road]).astype(np.float32),
-            # Multiples of the golden ratio spread neighbours evenly across the drawn road.
-            across=(label // stride * 40503 >> 8).astype(np.uint8),
-            shade=shade,
-        )
+    def _add_road(self, frame: Message, agents: Agents, road: int, since: int) -> None:
+        """The profile and the history of the scales that the road has."""
+        plan, link = self.plan, self.plan.network.links[road]
+        cells, chosen = plan.grid.cells(road), self.hybrid and plan.division.roads[road]
+        if chosen or not self.hybrid:
+            profile = self._micro[-1].density[cells]
+            # One agent would overfill its cell, and leave its neighbours empty.
+            if plan.grid.lane_metres[cells.start] < plan.vehicle_length:
+                profile = density_from_gaps(agents, road, plan.grid, link.source == link.target)
+                frame.content["fromGaps"] = True
+            rows = [trail[cells] / 255 for trail in self._trails[since:]]
+            frame.arrays.update(microProfile=_columns(profile), microHistory=_history(rows))
+        if not chosen:
+            profile = self._macro[-1].density[cells]
+            rows = [record.density[cells] for record in self._macro[since:]]
+            frame.arrays.update(macroProfile=_columns(profile), macroHistory=_history(rows))
 
 
-def _shades(density: Floats) -> NDArray[np.uint8]:
+def _shades(density: NDArray[Any]) -> NDArray[np.uint8]:
     shades: NDArray[np.uint8] = np.rint(density.clip(0, 1) * 255).astype(np.uint8)
     return shades
 
 
-def _columns(density: Floats) -> Floats:
+def _history(rows: Sequence[Floats]) -> NDArray[np.uint8]:
+    return _shades(np.array([_columns(row) for row in rows]).ravel())
+
+
+def _columns(density: Floats) -> NDArray[np.float32]:
     """The cells of a road or, if they are more than a screen can show, their means in groups."""
-    if len(density) <= MAX_COLUMNS:
-        return density
-    edges = np.linspace(0, len(density), MAX_COLUMNS + 1).round().astype(np.intp)
-    means: Floats = np.add.reduceat(density, edges[:-1]) / np.diff(edges)
-    return means
+    if len(density) > MAX_COLUMNS:
+        edges = np.linspace(0, len(density), MAX_COLUMNS + 1).round().astype(np.intp)
+        density = np.add.reduceat(density, edges[:-1]) / np.diff(edges)
+    return density.astype(np.float32)
+
+
+def _finite(time: float) -> float | None:
+    return time if math.isfinite(time) else None

@@ -7,22 +7,38 @@ from typing import Any
 import solara
 
 from mesa_traffic.dashboard.controls import Controls
-from mesa_traffic.dashboard.files import read_upload
 from mesa_traffic.dashboard.session import Session
+from mesa_traffic.dashboard.sources import Source, named
+from mesa_traffic.dashboard.uploads import uploaded
 from mesa_traffic.dashboard.widgets import Picker, Stage, static
-from mesa_traffic.readers.loading import load
 
-served: Any = "merge"  # what a new tab opens: the command line's SOURCE
+served = named("merge")  # what a new tab opens: the command line's SOURCE
 
 
 @solara.component
 def Dashboard(source: Any = "merge", **settings: Any) -> None:
-    """Vehicles and densities side by side. `source` and `settings` are as for `load`."""
+    """Vehicles and densities side by side.
+
+    `source` and `settings` are as for `load`, and `observed` may give a table of stations.
+    """
     session, stage, picker = solara.use_memo(_connect, [])
+    solara.use_effect(lambda: session.open(partial(named, source, **settings)), [source, settings])
+    _Panels(session, stage, picker)
+
+
+@solara.component
+def _Page() -> None:
+    solara.Title("mesa-traffic")
+    _Panels(*solara.use_memo(lambda: _connect(served), []))
+
+
+@solara.component
+def _Panels(session: Session, stage: Stage, picker: Picker) -> None:
     _, set_shown = solara.use_state(session.state)
 
     def attach() -> Callable[[], None]:
         session.on_state = set_shown
+        set_shown(session.state)
 
         def close() -> None:
             session.close()
@@ -31,40 +47,33 @@ def Dashboard(source: Any = "merge", **settings: Any) -> None:
 
         return close
 
-    read = partial(load, source, **settings)
     solara.use_effect(attach, [])
-    solara.use_effect(lambda: session.open(read), [source, settings])
     # Two threads publish, so the state that set off this rendering may not be the latest.
-    state = session.state
+    state, dismiss = session.state, partial(session.report, "")
     with solara.Div(classes=["mt-dashboard"]):
-        solara.Style(static("page.css"))
+        solara.Style(static("controls.css", "stage.css"))
         Controls(session, state, picker)
         with solara.Div(classes=["mt-main"]):
             with solara.Div(classes=["mt-errors"]):
                 if state.error:
                     with solara.Div(classes=["mt-error"], attributes={"role": "alert"}):
                         solara.Text(state.error)
-                        solara.Button("Dismiss", on_click=lambda: session.report(""), text=True)
+                        solara.Button("Dismiss", on_click=dismiss, text=True)
+                elif state.question:
+                    with solara.Div(classes=["mt-question"], attributes={"role": "alert"}):
+                        solara.Text(state.question)
+                        agree = partial(session.download, "results", agreed=True)
+                        solara.Button("Download", on_click=agree, text=True)
+                        solara.Button("Cancel", on_click=dismiss, text=True)
             solara.Div(classes=["mt-holder"], children=[stage])
 
 
-def _connect() -> tuple[Session, Stage, Picker]:
+def _connect(first: Source | None = None) -> tuple[Session, Stage, Picker]:
     stage = Stage()
-    session = Session(stage.show)
+    session = Session(stage.show, first)
     stage.on_msg(lambda _, content, __: session.request(content))
-
-    def upload(files: dict[str, bytes]) -> None:
-        first, *others = sorted(files)
-        label = f"{first} and {len(others)} more" if others else first
-        session.open(partial(read_upload, files), label)
-
-    return session, stage, Picker(upload, session.report)
-
-
-@solara.component
-def _Page() -> None:
-    solara.Title("mesa-traffic")
-    Dashboard(served)
+    picker = Picker(lambda files: session.open(partial(uploaded, files)), session.report)
+    return session, stage, picker
 
 
 @solara.component

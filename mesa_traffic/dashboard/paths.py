@@ -16,16 +16,42 @@ CHOICES, HOPS = 4, 1000
 _NAMED_ROADS = 4
 
 
-def path_colours(scheduler: Scheduler) -> tuple[NDArray[np.uint8], list[str], int]:
-    """Each agent's colour, the paths' names if each has its own colour, and their number."""
-    fleet = scheduler.fleet
-    codes = np.zeros(len(fleet.vehicles), np.int64)
-    first, keys = (np.array(a, np.int64) for a in (scheduler.roster.first_leg, fleet.vehicles.key))
-    _encode(fleet.legs, first, keys, scheduler.layout.road_count, codes)
-    _, examples, numbers = np.unique(codes, return_index=True, return_inverse=True)
-    shown = examples if len(examples) <= len(PALETTE) else ()
-    names = [_name(scheduler.path(int(label))) for label in shown]
-    return (numbers % len(PALETTE)).astype(np.uint8), names, len(examples)
+class PathColours:
+    """A colour for each path. A path keeps its colour as others turn up during the run."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+        self._numbers: dict[int, int] = {}  # by the hash of a path
+        self._colours = np.zeros(0, np.uint8)  # by label
+        self._first = np.zeros(0, np.int64)  # by label: the first leg when it got its colour
+        self._legs = scheduler.fleet.legs
+        self.names: list[str] = []  # of the first few paths
+
+    @property
+    def count(self) -> int:
+        """The paths so far."""
+        return len(self._numbers)
+
+    def of(self, labels: Ints) -> NDArray[np.uint8]:
+        """The colours of these agents."""
+        fleet, first = self._scheduler.fleet, self._scheduler.roster.first_leg
+        if more := len(first) - len(self._first):
+            self._colours = np.append(self._colours, np.zeros(more, np.uint8))
+            self._first = np.append(self._first, np.full(more, EXIT))
+        if fleet.legs is not self._legs:  # Re-routing numbers the legs anew.
+            self._legs, self._first[:] = fleet.legs, EXIT
+        new = labels[self._first[labels] != first[labels]]
+        self._first[new] = first[new]
+        codes, keys = np.zeros(len(new), np.int64), fleet.vehicles.key[new].astype(np.int64)
+        _encode(fleet.legs, self._first[new], keys, self._scheduler.layout.road_count, codes)
+        codes, examples, which = np.unique(codes, return_index=True, return_inverse=True)
+        for code, label in zip(codes.tolist(), new[examples].tolist(), strict=True):
+            if code not in self._numbers and self.count < len(PALETTE):
+                self.names.append(_name(self._scheduler.path(label)))
+            self._numbers.setdefault(code, self.count)
+        numbers = np.array([self._numbers[code] for code in codes.tolist()], np.int64)
+        self._colours[new] = numbers[which] % len(PALETTE)
+        return self._colours[labels]
 
 
 def _name(path: tuple[str, ...]) -> str:

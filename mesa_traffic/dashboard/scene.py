@@ -1,66 +1,71 @@
-"""What the browser needs once for a network: its roads' shapes, its signals and incidents."""
+"""What the browser needs once for a network: its roads' shapes."""
+
+import itertools
 
 import numpy as np
 from matplotlib.colors import to_hex
 
 from macro.compiled.arrays import Floats
-from mesa_traffic.dashboard.frames import Message, Run
+from mesa_traffic.dashboard.message import Message
 from mesa_traffic.plots.style import DENSITY_COLOURS
 from mesa_traffic.scenario.geometry import Geometry
+from mesa_traffic.scenario.schema import Scenario
+
+_KEYS = itertools.count()
 
 
-def scene(run: Run) -> Message:
+class Scene:
     """The roads on a plane whose unit is the network's extent."""
-    scenario, network = run.plan.scenario, run.plan.network
-    links, roads = network.links, scenario.roads
-    geometry = Geometry(scenario, gap=0)  # The browser parts the directions, in pixels.
-    corners = np.reshape(geometry.bounds, (2, 2))
-    extent = float(np.ptp(corners, axis=0).max()) or 1.0
-    lines = [(line - corners.mean(axis=0)) / extent for line in geometry.lines]
-    connector = np.array([road.connector for road in roads])
-    drawn = np.array([np.hypot(*np.diff(line, axis=0).T).sum() for line in lines])
-    placed = bool(scenario.nodes) or any(road.geometry for road in roads)
-    real = (drawn > 0) & ~connector & placed
 
-    pairs = {(road.source, road.target) for road in roads}
-    opposed = [r.source != r.target and (r.target, r.source) in pairs for r in roads]
-    neighbours = np.unique(np.sort([links.source, links.target], axis=0), axis=1)
-    junction = np.bincount(neighbours.ravel()) > 2
-    incidents = run.plan.layout.incidents
-    greens = [green for signal in scenario.signals for p in signal.phases for green in p.green]
-    content = {
-        "type": "scene",
-        "ids": [road.id for road in roads],
-        "names": [road.name or "" for road in roads],
-        "metres": extent
-        if scenario.crs == "EPSG:4326"
-        else _metres(links.length[real] / drawn[real]),
-        "approaches": run.approaches,
-        "turnSignals": any(isinstance(green, tuple) for green in greens),
-        "incidents": [
-            {"road": road, "share": x / links.length[road], "start": start, "end": _finite(end)}
-            for road, x, start, end in incidents[["link", "position", "start", "end"]].tolist()
-        ],
-        "colours": [to_hex(colour) for colour in DENSITY_COLOURS(np.linspace(0, 1, 256))],
-    }
-    arrays = {
-        "points": np.concatenate(lines).astype(np.float32).ravel(),
-        "firstPoint": np.cumsum([0, *map(len, lines)]).astype(np.uint32),
-        "lengths": links.length.astype(np.float32),
-        "lanes": links.lanes.astype(np.float32),
-        "speeds": links.speed.astype(np.float32),
-        "connector": connector.astype(np.uint8),
-        "side": np.array(opposed, np.uint8),
-        "junctions": (junction[links.source] + 2 * junction[links.target]).astype(np.uint8),
-    }
-    return Message(content, arrays)
+    def __init__(self, scenario: Scenario) -> None:
+        links, roads = scenario.network.links, scenario.roads
+        geometry = Geometry(scenario, gap=0)  # The browser parts the directions, in pixels.
+        corners = np.reshape(geometry.bounds, (2, 2))
+        extent = float(np.ptp(corners, axis=0).max()) or 1.0
+        lines = [(line - corners.mean(axis=0)) / extent for line in geometry.lines]
+        steps = [np.diff(line, axis=0) @ (1, 1j) for line in lines]
+        # By road: its angle at its start and at its end.
+        self.headings: Floats = np.angle([_ends(step) for step in steps])
+        connector = np.array([road.connector for road in roads])
+        drawn = np.array([np.abs(step).sum() for step in steps])
+        placed = bool(scenario.nodes) or any(road.geometry for road in roads)
+        real = (drawn > 0) & ~connector & placed
+        on_globe = scenario.crs == "EPSG:4326"
+
+        pairs = {(road.source, road.target) for road in roads}
+        opposed = [r.source != r.target and (r.target, r.source) in pairs for r in roads]
+        neighbours = np.unique(np.sort([links.source, links.target], axis=0), axis=1)
+        nodes = (np.array(list(geometry.nodes.values())) - corners.mean(axis=0)) / extent
+        content = {
+            "type": "scene",
+            "key": next(_KEYS),
+            "ids": [road.id for road in roads],
+            "names": [road.name or "" for road in roads],
+            "metres": extent if on_globe else _metres(links.length[real] / drawn[real]),
+            "colours": [to_hex(colour) for colour in DENSITY_COLOURS(np.linspace(0, 1, 256))],
+        }
+        arrays = {
+            "points": np.concatenate(lines).astype(np.float32).ravel(),
+            "firstPoint": np.cumsum([0, *map(len, lines)]).astype(np.uint32),
+            "lengths": links.length.astype(np.float32),
+            "lanes": links.lanes.astype(np.float32),
+            "speeds": links.speed.astype(np.float32),
+            "connector": connector.astype(np.uint8),
+            "side": np.array(opposed, np.uint8),
+            "ends": np.column_stack([links.source, links.target]).astype(np.uint32).ravel(),
+            "nodes": nodes.astype(np.float32).ravel(),
+            "junction": (np.bincount(neighbours.ravel()) > 2).astype(np.uint8),
+        }
+        self.message = Message(content, arrays)
+
+
+def _ends(steps: Floats) -> tuple[float, float]:
+    """The first and the last step of a line that go anywhere."""
+    moving = steps[steps != 0]
+    return (moving[0], moving[-1]) if len(moving) else (0, 0)
 
 
 def _metres(ratios: Floats) -> float | None:
     """Metres to a drawn unit, unless the roads disagree so much that a scale bar would mislead."""
     low, middle, high = np.percentile(ratios, [20, 50, 80]) if len(ratios) else (0, 0, 0)
     return float(middle) if high < 1.3 * low else None
-
-
-def _finite(time: float) -> float | None:
-    return time if np.isfinite(time) else None

@@ -6,28 +6,35 @@ import socket
 import warnings
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
 from macro.errors import InputError
 from mesa_traffic.dashboard.offline import import_solara
-from mesa_traffic.scenario.schema import Scenario
+from mesa_traffic.dashboard.sources import Source
 
 USUAL_PORT = 8765
 App = Callable[[Any, Any, Any], Awaitable[None]]
 
 
-def serve(scenario: Scenario, host: str, port: int | None, ready: Callable[[str], None]) -> None:
+def serve(source: Source, host: str, port: int | None, ready: Callable[[str], None]) -> None:
     """Serve until interrupted. `ready` gets the address once a browser may open it."""
+    scenario = source.read()
+    source.measured(scenario)
     import_solara("solara_assets", "uvicorn")
     with _listen(host, port) as listener:
         from mesa_traffic.dashboard import page
-        from mesa_traffic.dashboard.settings import check_memory, prepare
+        from mesa_traffic.dashboard.limits import check_memory
+        from mesa_traffic.dashboard.settings import prepare
         from mesa_traffic.simulation.plan import Plan
 
-        page.served = prepare(scenario)
+        prepared = prepare(scenario)
+        page.served = replace(
+            source, read=lambda **units: source.read(**units) if units else prepared
+        )
         if scenario.record_every:  # Otherwise choosing one has already made these checks.
-            (plan := Plan(page.served)).check_traffic()
+            (plan := Plan(prepared)).check_traffic()
             check_memory(plan)
         address, port = listener.getsockname()[:2]
         shown = "127.0.0.1" if ipaddress.ip_address(address).is_unspecified else host

@@ -1,265 +1,244 @@
-"""One tab's run, and the thread that works on it.
+"""One tab's scenarios and its run, as the browser and the controls use them.
 
 The browser asks for each frame, so a slow model or screen builds no backlog, Pause needs no
 answer from here, and a tab that is closed or hidden costs no time.
 """
 
-import logging
 import math
-import queue
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
-from time import monotonic
 from typing import Any
 
-import numpy as np
-
 from macro.errors import InputError
-from mesa_traffic.dashboard import files, settings
-from mesa_traffic.dashboard.frames import Message, Run
-from mesa_traffic.dashboard.scene import scene
-from mesa_traffic.readers.loading import load
-from mesa_traffic.scenario import builtins
-from mesa_traffic.scenario.schema import Scenario
-
-PROGRESS_EVERY = 0.3  # seconds between the frames of a long advance
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """What the controls show."""
-
-    source: str = ""
-    opened: Scenario | None = None  # before any control was touched
-    scenario: Scenario | None = None
-    pending: Mapping[str, Any] = field(default_factory=dict)  # asked for and not yet running
-    turning: frozenset[int] = frozenset()  # the roads on which traffic follows turn shares
-    lengths: Sequence[float] = ()  # the stops of the slider for ℓ
-    cell_length: float = 0.0
-    road: int = 0
-    warnings: tuple[str, ...] = ()
-    disagreement: str = ""
-    error: str = ""
+from mesa_traffic.dashboard import downloads, edits, shelf, wording
+from mesa_traffic.dashboard.curves import Curve, family_of, with_curve
+from mesa_traffic.dashboard.diagnosis import diagnose
+from mesa_traffic.dashboard.frames import Run
+from mesa_traffic.dashboard.message import Message
+from mesa_traffic.dashboard.player import Player
+from mesa_traffic.dashboard.setups import Builder
+from mesa_traffic.dashboard.shelf import Setup, Shelf
+from mesa_traffic.dashboard.sources import Source, named
+from mesa_traffic.dashboard.state import State, facts
+from mesa_traffic.dashboard.worker import Job, Worker
 
 
 class Session:
-    """Takes requests from any thread, and answers through `send` and `on_state`."""
+    """Takes requests from any thread, and answers through `send` and `on_state`.
 
-    def __init__(self, send: Callable[[Message], None]) -> None:
+    With a `first` source it waits for the browser's greeting, and opens that source unless the
+    tab has been here before. Its work is then kept for a reload.
+    """
+
+    def __init__(self, send: Callable[[Message], None], first: Source | None = None) -> None:
         self.state = State()
         self.on_state: Callable[[State], None] = lambda state: None
-        self._send = send
+        self._outlet, self._first, self._lasting = send, first, False
         self._lock = threading.Lock()
-        self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue()
-        self._run: Run | None = None
-        self._scene: Message | None = None
-        self._target = 0.0  # the time to advance to
-        self._ticket: Any = None  # the browser's name for the request that set it
-        self._by_path = False
-        self._sent = 0  # the frames whose history the browser has
-        self._stale = False  # the browser lacks the present frame
+        self._shelf = Shelf()
+        self._player: Player | None = None
         self._review = False  # the notes are due, which take too long for every frame
-        self._shown_at = 0.0
-        self._opened = self._family = 0
-        # A daemon, so that Ctrl-C need not wait for the compiler.
-        self._thread = threading.Thread(target=self._work, name="mesa-traffic", daemon=True)
-        self._thread.start()
+        self._worker = Worker(self._send, self._spare, self._failed)
+        self._builder = Builder(self._worker)
 
-    def open(self, read: Callable[[], Scenario], label: str = "") -> None:
-        """Replace the run by a new scenario's, if it can be read and run."""
-        self._jobs.put(partial(self._open, read, label))
+    def open(self, find: Callable[[], Source]) -> None:
+        """Put a new source on the shelf and on the stage, if it can be read and run."""
+        self._worker.put(lambda: self._open(find()))
+
+    def choose(self, label: str) -> None:
+        """Go to a scenario on the shelf, as it was left, or to a built-in one."""
+        self._worker.put(partial(self._choose, label))
 
     def change(self, changes: Mapping[str, Any]) -> None:
-        """Run again with other settings, up to the present instant."""
-        self._publish(lambda state: {"pending": {**state.pending, **changes}})
-        self._jobs.put(self._apply)
+        """Run again with other settings, up to the present instant. None restores one."""
+        self._publish(lambda state: {"pending": edits.merged(state.pending, changes)})
+        self._worker.put(self._apply)
 
     def request(self, content: Mapping[str, Any]) -> None:
         """Take a message from the browser."""
-        self._jobs.put(partial(self._answer, content))
+        if content.get("type") == "stop":
+            self._worker.stop()
+        self._worker.put(partial(self._answer, content))
 
-    def download(self, kind: str) -> None:
-        """Send the browser the "scenario" or the "results" as a file."""
-        self._jobs.put(partial(self._download, kind))
+    def download(self, kind: str, agreed: bool = False) -> None:
+        """Send the browser the "scenario" or the "results". A large file must be `agreed` to."""
+        self._worker.put(partial(self._download, kind, agreed))
 
     def report(self, error: str) -> None:
-        """Show an error, or clear it."""
-        self._publish(lambda _: {"error": error})
+        """Show an error, or clear it, in place of any question."""
+        self._publish(lambda _: {"error": wording.without_flags(error), "question": ""})
 
     def close(self) -> None:
         """End the thread, and let go of the model."""
         self.on_state = lambda state: None
-        self._send = lambda message: None
-        self._jobs.put(None)
+        self._outlet = lambda message: None
+        self._worker.stop()
+        self._worker.put(partial(setattr, self, "_player", None))
+        self._worker.put(None)
 
-    def _work(self) -> None:
-        while True:
-            if self._jobs.empty() and self._run and (self._stale or self._behind()):
-                job: Callable[[], None] | None = partial(self._proceed, self._run)
-            else:
-                job = self._jobs.get()
-            if job is None:
-                self._run = self._scene = None
-                return
-            try:
-                job()
-            except InputError as error:
-                self.report(str(error))
-            except Exception as error:
-                logging.getLogger(__name__).exception("the dashboard failed")
-                self._target, self._stale = 0.0, False
-                self.report(f"Something went wrong: {type(error).__name__}: {error}")
+    @property
+    def _setup(self) -> Setup:
+        return self._shelf.setups[self._shelf.present]
 
-    def _behind(self) -> bool:
-        run = self._run
-        return bool(
-            run and run.simulation.running and run.simulation.time < self._target * (1 - 1e-9)
+    def _send(self, message: Message) -> None:
+        self._outlet(message)
+
+    def _failed(self, error: str, unforeseen: bool) -> None:
+        if unforeseen and self._player:
+            self._player.target, self._player.stale = 0.0, False
+        self.report(error)
+
+    def _spare(self) -> Job | None:
+        player = self._player
+        return (
+            partial(self._proceed, player) if player and (player.stale or player.behind) else None
         )
 
-    def _proceed(self, run: Run) -> None:
-        if self._behind():
-            run.step()
-            self._stale = True
-        behind = self._behind()
-        if not behind or monotonic() - self._shown_at > PROGRESS_EVERY:
-            self._stale = False
-            frame = run.frame(self.state.road, self._by_path, self._sent)
-            frame.content.update(ticket=self._ticket, target=self._target if behind else None)
-            self._send(frame)
-            self._sent, self._shown_at = len(run.distances), monotonic()
-        if not behind and (self._review or not run.simulation.running):
-            self._review, why = False, run.disagreement()
-            if why != self.state.disagreement:
-                self._publish(lambda _: {"disagreement": why})
+    def _proceed(self, player: Player) -> None:
+        try:
+            player.proceed()
+        except InputError:
+            player.target, player.stale = 0.0, False  # or it would fail again at once
+            raise
+        self._shelf.time, self._shelf.road = player.goal, player.road
+        if player.road != self.state.road:
+            self._publish(lambda _: {"road": player.road})
+        if not player.behind and (self._review or not player.run.simulation.running):
+            self._review, (why, limit) = False, diagnose(player.run.simulation)
+            if (why, limit) != (self.state.disagreement, self.state.limit):
+                self._publish(lambda _: {"disagreement": why, "limit": limit})
 
     def _answer(self, content: Mapping[str, Any]) -> None:
-        if (run := self._run) is None:
+        if (player := self._player) is None:
+            if content.get("type") == "hello" and self._first:
+                self._greet(self._first, content.get("tab"))
             return
-        self._stale, self._shown_at = True, monotonic()
+        run, roads = player.run, range(len(player.run.plan.network.roads))
+        player.touch()
         self._review |= content.get("type") != "advance"
         match content:
             case {"type": "hello"}:
-                self._introduce(run, with_scene=True)
+                self._send(run.scene.message)
+                player.show(run, self._setup.curves)
             case {"type": "advance", "frames": int(frames), "ticket": ticket}:
-                start = self._target if self._behind() else run.simulation.time
-                self._target, self._ticket = start + frames * run.plan.record_every, ticket
-            case {"type": "pause"}:
-                self._target = 0.0
+                player.target, player.ticket = player.goal + frames * run.plan.record_every, ticket
+            case {"type": "pause" | "stop"}:
+                player.target = 0.0
             case {"type": "seek", "time": int(time) | float(time)} if math.isfinite(time):
                 if time < run.simulation.time:
-                    with self._busy("Starting again"):
-                        self._start(Run(run.simulation.scenario))
-                self._target, self._ticket = time, content.get("ticket", self._ticket)
-            case {"type": "pick", "road": int(road)} if 0 <= road < len(run.plan.network.roads):
-                self._pick(road)
+                    with self._worker.busy("Starting again"):
+                        again = Run(run.simulation.scenario, run.scene, self._setup.measured)
+                    self._start(self._setup, again)
+                player.target, player.ticket = time, content.get("ticket", player.ticket)
+            case {"type": "pick", "road": int(road)} if road in roads:
+                player.pick(road)
+            case {"type": "switch", "road": int(road)} if road in roads and run.hybrid:
+                player.pick(road)
+                self._apply({"micro_roads": edits.switched(run.plan, road)})
+            case {"type": "close", "road": int(road)} if road in roads:
+                self._close_road(run, road)
             case {"type": "colour", "by": str(by)}:
-                with self._busy("Sorting the vehicles by path"):
-                    self._by_path = by == "path"
-                    self._proceed(run)
+                with self._worker.busy("Colouring the vehicles"):
+                    player.colour_by = by
+                    player.proceed()
             case {"type": "jam"}:
-                jams = run.jams()
-                rank = jams.index(self.state.road) + 1 if self.state.road in jams else 0
-                rank = rank % len(jams) if jams and content.get("next") else 0
-                if jams:
-                    self._pick(jams[rank])
-                found = {"road": jams[rank], "rank": rank + 1} if jams else {}
-                self._send(Message({"type": "jam", **found}, {}))
+                player.find_jam(bool(content.get("next")))
 
-    def _pick(self, road: int) -> None:
-        self._sent = 0
-        self._publish(lambda _: {"road": road})
+    def _greet(self, first: Source, key: Any) -> None:
+        if key and (found := shelf.recall(str(key))):
+            self._shelf, self._lasting = found, True
+            self._enter(self._setup, found.time, found.road)
+            return
+        self._open(first)
+        self._lasting = True  # From now on there may be something to lose.
+        if key:
+            self._send(Message({"type": "tab", "key": ""}, {}))
+            self.report("The server no longer has this tab's uploads and settings.")
 
-    def _open(self, read: Callable[[], Scenario], label: str) -> None:
-        with self._busy("Preparing the model", compiles=self._run is None):
-            scenario = settings.prepare(read())
-            run = Run(scenario)
-            drawn = scene(run)
-        self._opened, self._family = self._opened + 1, self._family + 1
-        drawn.content["key"] = self._opened
-        self._scene, self._target = drawn, 0.0
-        opened = {"source": label or _label(scenario), "opened": scenario, "road": _busiest(run)}
-        lengths = settings.length_ladder(scenario)
-        self._start(run, {**opened, "lengths": lengths, "pending": {}, "error": ""})
+    def _open(self, source: Source, label: str = "") -> None:
+        self._enter(self._builder.opened(source, self._shelf, label))
 
-    def _apply(self) -> None:
-        changes, old = self.state.pending, self._run
-        if not changes:
+    def _choose(self, label: str) -> None:
+        if label in self._shelf.setups:
+            self._enter(self._shelf.setups[label])
+        else:
+            self._open(named(label), label)
+
+    def _enter(self, setup: Setup, time: float | None = None, road: int | None = None) -> None:
+        """Change to another scenario, and leave the present one on the shelf."""
+        run = self._builder.run(setup)
+        if self._player:
+            self._shelf.setups[self._shelf.present] = replace(self._setup, curves=self._curves())
+        self._player = None
+        self._publish(lambda _: {"pending": {}})
+        player = Player(run, self._send, road)
+        self._send(setup.scene.message)
+        self._show(player, setup, run)
+        self._player, player.target = player, run.opening if time is None else time
+
+    def _apply(self, more: Mapping[str, Any] | None = None) -> None:
+        taken = self.state.pending
+        if not (changes := edits.merged(taken, more or {})):
             return  # An earlier job took these changes with its own.
         try:
-            if old:
-                with self._busy("Preparing the model"):
-                    run = Run(settings.apply(old.simulation.scenario, changes))
-                self._family += set(changes) != {"vehicle_length"}
-                self._target = self._target if self._behind() else old.simulation.time
-                self._start(run, {"error": ""})
+            if player := self._player:
+                setup = self._builder.changed(self._setup, changes)
+                if setup.scene is self._setup.scene:
+                    run, goal = self._builder.run(setup), player.goal
+                    self._start(setup, run)
+                    player.target = goal
+                else:
+                    self._enter(setup)
+        except InputError as error:
+            raise InputError(wording.without_keys(str(error))) from None
         finally:
-            taken = changes.items()
+            done = taken.items()
             self._publish(
-                lambda state: {"pending": dict(i for i in state.pending.items() if i not in taken)}
+                lambda state: {"pending": dict(i for i in state.pending.items() if i not in done)}
             )
 
-    def _start(self, run: Run, shown: Mapping[str, Any] | None = None) -> None:
-        self._review = True
-        self._run, self._stale, self._shown_at = run, True, monotonic()
-        if shown:
-            found = {
-                "scenario": run.simulation.scenario,
-                "warnings": tuple(run.plan.warnings),
-                "turning": frozenset(run.plan.layout.routes.turning_roads),
-                "cell_length": run.plan.grid.cell_length,
-                "disagreement": "",
-            }
-            self._publish(lambda _: {**found, **shown})
-        self._introduce(run, with_scene="opened" in (shown or ()))
+    def _close_road(self, run: Run, road: int) -> None:
+        """Close or reopen it from now on. Unless more must change, the run simply goes on."""
+        action, changes = edits.closing(run.simulation, self._setup, road)
+        if action is None:
+            self._apply(changes)
+            return
+        run.simulation.set_capacity(*action)
+        setup = self._builder.changed(self._setup, {"actions": run.simulation.scenario.actions})
+        self._start(setup, run)
 
-    def _introduce(self, run: Run, with_scene: bool) -> None:
-        if with_scene and self._scene:
-            self._send(self._scene)
-        described = run.describe()
-        described.content["family"] = self._family
-        self._send(described)
-        self._sent = 0
+    def _curves(self) -> tuple[Curve, ...]:
+        """Those of the present scenario, with the present run's unless it was cut short."""
+        player, kept = self._player, self._setup.curves
+        return with_curve(kept, player.run.curve.copy()) if player and player.arrived else kept
 
-    def _download(self, kind: str) -> None:
-        if self._run:
-            write = files.scenario_file if kind == "scenario" else files.results_file
-            with self._busy("Writing the file"):
-                name, content = write(self._run.simulation)
-            arrays = {"content": np.frombuffer(content, np.uint8)}
-            self._send(Message({"type": "file", "name": name}, arrays))
+    def _start(self, setup: Setup, run: Run) -> None:
+        if self._player:
+            self._show(self._player, replace(setup, curves=self._curves()), run)
 
-    @contextmanager
-    def _busy(self, text: str, compiles: bool = False) -> Iterator[None]:
-        self._send(Message({"type": "busy", "text": text, "compiles": compiles}, {}))
-        try:
-            yield
-        finally:
-            self._send(Message({"type": "busy", "text": ""}, {}))
+    def _show(self, player: Player, setup: Setup, run: Run) -> None:
+        self._shelf.setups[setup.label], self._shelf.present = setup, setup.label
+        self._review, run.curve.family = True, family_of(setup.changes)
+        shown = facts(setup, run) | {"labels": tuple(self._shelf.setups), "road": player.road}
+        self._publish(lambda _: shown)
+        if self._lasting:
+            shelf.remember(self._shelf)
+            self._send(Message({"type": "tab", "key": self._shelf.key}, {}))
+        player.show(run, setup.curves)
+
+    def _download(self, kind: str, agreed: bool) -> None:
+        if not self._player:
+            return
+        simulation = self._player.run.simulation
+        question = downloads.warning(simulation) if kind == "results" and not agreed else ""
+        if question or agreed:
+            self._publish(lambda _: {"question": question, "error": ""})
+        if not question:
+            downloads.send(simulation, kind, self._worker, self._send)
 
     def _publish(self, changes: Callable[[State], Mapping[str, Any]]) -> None:
         with self._lock:
             self.state = replace(self.state, **changes(self.state))
         self.on_state(self.state)
-
-
-def _label(scenario: Scenario) -> str:
-    """The scenario's name, unless that would hide a built-in one with other roads."""
-    name = scenario.name
-    hides = name in builtins() and load(name).roads != scenario.roads
-    return f"{name} (own)" if hides or not name else name
-
-
-def _busiest(run: Run) -> int:
-    """The road to show first: one with an incident, or else with most traffic for its width."""
-    network, layout = run.plan.network, run.plan.layout
-    if len(layout.incidents):
-        return int(layout.incidents.link[0])
-    traffic = run.simulation.records["macro"][0].on_road.copy()
-    for inflow in run.plan.routing.inflows:
-        for name in inflow.path:
-            traffic[network.index[name]] += inflow.trips
-    traffic[[road.connector for road in network.roads]] = -1
-    return int(np.argmax(traffic / network.links.capacity))

@@ -1,102 +1,74 @@
 """Fit a scenario to the page, and turn the controls' values into scenario settings."""
 
-import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Mapping
 from typing import Any
 
-from macro.errors import InputError
+from mesa_traffic.dashboard import limits
 from mesa_traffic.readers.loading import load
 from mesa_traffic.scenario.parts import Road
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.plan import Plan
 
-MAX_AGENTS, MAX_CELLS = 5_000_000, 1_000_000
 RANDOM_TRIPS = 2000
-FRAMES = 750  # in a run, at most, unless signals need more
-FRAMES_IN_CYCLE = 15
-RECORDED = 12_000_000  # as `Plan.most_intervals` counts them: about 250 MB
-_PLATOONS = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 20, 30, 50)
+ROUTES = FIXED, REROUTING, EQUILIBRIUM = (
+    "fixed at the start",
+    "changed on the way",
+    "in equilibrium",
+)
+LORRY_LENGTH, LORRY_GAP = 2.4, 1.3  # over a car's, as in the built-in `lorries`
+_DRAWN = re.compile(r"([\d,]+) random trips? in the first hour, with seed")
 
 
 def prepare(scenario: Scenario) -> Scenario:
-    """Both scales, some traffic, and an output interval short enough to be a frame."""
-    wanted = {"scale": "both", "threads": 1, "trajectories": False}
+    """Both scales or a hybrid, some traffic, and an output interval short enough to be a frame."""
+    scale = "hybrid" if scenario.scale == "hybrid" else "both"
+    wanted = {"scale": scale, "threads": 1, "trajectories": False}
     scenario = scenario.replace(**{k: v for k, v in wanted.items() if getattr(scenario, k) != v})
-    if not (scenario.demand or scenario.duration or vehicles(scenario)):
+    if not (scenario.demand or scenario.duration or limits.vehicles(scenario)):
         scenario = load(scenario, random_trips=RANDOM_TRIPS)
-        note = f"The network has no demand, so {RANDOM_TRIPS:,} random trips were added."
+        note = f"No demand was read, so {RANDOM_TRIPS:,} random trips were added."
         scenario = scenario.replace(**{"provenance.assumed": (note, *scenario.provenance.assumed)})
-    check_size(scenario)
+    limits.check_size(scenario)
     if scenario.record_every is None:
         plan = Plan(scenario)
         plan.check_traffic()
-        scenario = scenario.replace(record_every=_frame_interval(plan))
+        scenario = scenario.replace(record_every=limits.frame_interval(plan))
     return scenario
 
 
-def check_size(scenario: Scenario) -> None:
-    """Refuse more agents or cells than one of several tabs should hold."""
-    if (agents := _agents(scenario, vehicle_length(scenario))) > MAX_AGENTS:
-        raise InputError(
-            f"ℓ = {vehicle_length(scenario):g} m makes {agents:.3g} agents, and the dashboard "
-            f"takes at most {MAX_AGENTS:,}. Raise ℓ, lower the demand, or use `mesa-traffic run`."
-        )
-    metres = float(scenario.network.links.length.sum())
-    if (cell := scenario.macro.cell_length) and metres / cell > MAX_CELLS:
-        raise InputError(
-            f"cells of {cell:g} m number {metres / cell:.3g}, and the dashboard takes at most "
-            f"{MAX_CELLS:,}. Use longer cells, or `mesa-traffic run`."
-        )
+def apply(opened: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """A prepared scenario with all `changes` since it was opened.
 
-
-def check_memory(plan: Plan) -> None:
-    """Refuse frames so short that their records would take more than about a gigabyte."""
-    if plan.record_every < (least := _affordable_interval(plan) / 4):
-        raise InputError(
-            f"frames of {plan.record_every:g} s (record_every) keep too much for memory. "
-            f"Use at least {least * 1.05:.2g} s, or longer cells."
-        )
-
-
-def apply(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    """The scenario with `changes`: keywords of `replace`, or `inflow` in veh/h at each entry."""
-    settings = dict(changes)
-    if (flow := settings.pop("inflow", None)) is not None:
-        end = scenario.duration or 3600.0
-        demand = [{"from_road": road.id, "flow": flow, "end": end} for road in entries(scenario)]
-        settings["demand"] = demand if flow else []
-    changed = scenario.replace(**settings)
-    if scenario.micro.dt and (ratio := vehicle_length(changed) / vehicle_length(scenario)) != 1:
+    They are keywords of `replace`, and `inflow` in veh/h at each entry, `lorries` as a share of a
+    new class, `routes` as one of `ROUTES`, and `mean.ROAD` for a road's initial density.
+    """
+    scenario = _redrawn(opened, changes["seed"]) if "seed" in changes else opened
+    settings = {}
+    for key, value in changes.items():
+        if key.startswith("mean."):
+            road = scenario.roads[scenario.network.road(key.removeprefix("mean."), "density")]
+            settings[f"roads.{road.id}.density"] = _with_mean(road, value)
+        elif key == "inflow":
+            end = changes.get("duration") or scenario.duration or 3600.0
+            flows = [
+                {"from_road": road.id, "flow": value, "end": end} for road in entries(scenario)
+            ]
+            settings["demand"] = flows if value else []
+        elif key == "lorries":
+            size = {"jam_spacing": LORRY_LENGTH * scenario.jam_spacing, "gap_factor": LORRY_GAP}
+            settings["classes"] = [{"id": "lorry", "share": value, **size}]
+        elif key == "routes":  # An equilibrium is found afterwards.
+            settings["rerouting.share"] = float(value == REROUTING)
+        else:
+            settings[key] = value
+    # Roads that were clicked are remembered while both scales are shown.
+    changed = scenario.replace(**{"scale": scenario.scale, **settings}) if settings else scenario
+    ratio = limits.vehicle_length(changed) / limits.vehicle_length(scenario)
+    if scenario.micro.dt and ratio != 1:
         changed = changed.replace(dt=scenario.micro.dt * ratio)  # Its bound is proportional to ℓ.
-    check_size(changed)
+    limits.check_size(changed)
     return changed
-
-
-def vehicle_length(scenario: Scenario) -> float:
-    """ℓ."""
-    return scenario.micro.vehicle_length or scenario.jam_spacing
-
-
-def vehicles(scenario: Scenario) -> float:
-    """The real vehicles of the whole run."""
-    mass = sum(mean_density(road) * road.length * road.lanes for road in scenario.roads)
-    trips = sum(flow.volume for flow in scenario.demand) * scenario.demand_factor
-    return mass / scenario.jam_spacing + trips
-
-
-def mean_density(road: Road) -> float:
-    """A road's initial density, averaged over its length."""
-    if isinstance(road.density, tuple):
-        return sum((end - start) * rho / road.length for start, end, rho in road.density)
-    return road.density
-
-
-def length_ladder(scenario: Scenario) -> list[float]:
-    """The values of ℓ on the slider: those that give a sensible number of agents."""
-    total = vehicles(scenario)
-    platoons = [p for p in _PLATOONS if total / p <= MAX_AGENTS / 10 or p >= 50]
-    round_ones = (float(f"{platoon * scenario.jam_spacing:.6g}") for platoon in platoons)
-    return sorted({*round_ones, vehicle_length(scenario)})
 
 
 def entries(scenario: Scenario) -> list[Road]:
@@ -105,28 +77,30 @@ def entries(scenario: Scenario) -> list[Road]:
     return [road for road in scenario.roads if road.source not in reached]
 
 
-def _agents(scenario: Scenario, length: float) -> float:
-    return vehicles(scenario) * scenario.jam_spacing / length
+def routes(opened: Scenario, changes: Mapping[str, Any]) -> str:
+    """Which of `ROUTES` holds."""
+    return changes.get("routes") or (REROUTING if opened.rerouting.share else FIXED)
 
 
-def _affordable_interval(plan: Plan) -> float:
-    # Even the smallest record has its Python objects, and its row in Mesa's collector.
-    return plan.horizon * (len(plan.grid) + 8 * len(plan.network.roads) + 300) / RECORDED
+def _redrawn(scenario: Scenario, seed: int) -> Scenario:
+    """With the random trips of another seed, if its trips are random ones."""
+    read = scenario.provenance.read
+    if not (drawn := next(filter(None, map(_DRAWN.match, read)), None)):
+        return scenario
+    others = [note for note in read if note != drawn.string]
+    scenario = scenario.replace(seed=seed, **{"provenance.read": others})
+    return load(scenario, random_trips=int(drawn[1].replace(",", "")))
 
 
-def _frame_interval(plan: Plan) -> float:
-    scenario, horizon = plan.scenario, plan.horizon
-    cycles = [sum(phase.duration for phase in signal.phases) for signal in scenario.signals]
-    # A frame as long as a signal's cycle would show a light that never changes.
-    for_signals = max(min(cycles, default=math.inf) / FRAMES_IN_CYCLE, horizon / (5 * FRAMES))
-    wanted = max(min(horizon / FRAMES, for_signals), _affordable_interval(plan))
-    # A frame that holds whole steps leaves the steps that the user chose uncut.
-    step = max(scenario.micro.dt or 0, scenario.macro.dt or 0)
-    interval = next(t for t in _round_times(wanted) if t >= wanted * (1 - 1e-9))
-    return float(f"{math.ceil(interval / step - 1e-9) * step:.12g}") if step else interval
-
-
-def _round_times(near: float) -> Iterator[float]:
-    if 1 <= near <= 600:
-        yield from (1.0, 2.0, 3.0, 4.0, 5.0, 10.0, 15.0, 20.0, 30.0, 60.0, 120.0, 300.0, 600.0)
-    yield from (float(f"{k}e{math.floor(math.log10(near))}") for k in (1, 2, 5, 10))
+def _with_mean(road: Road, mean: float) -> Any:
+    """A road's density with another mean and the same shape: its traffic or its room is scaled."""
+    old = limits.mean_density(road)
+    if not isinstance(road.density, tuple) or not (0 < old < 1 and 0 < mean < 1):
+        return mean
+    if mean <= old:
+        return [(start, end, rho * mean / old) for start, end, rho in road.density]
+    pieces = sorted(road.density)
+    starts, ends = [0.0, *(p[1] for p in pieces)], [*(p[0] for p in pieces), road.length]
+    pieces += [(start, end, 0.0) for start, end in zip(starts, ends, strict=True) if start < end]
+    room = (1 - mean) / (1 - old)
+    return [(start, end, 1 - (1 - rho) * room) for start, end, rho in sorted(pieces)]

@@ -9,10 +9,13 @@ import numpy as np
 import traitlets
 
 from macro.errors import InputError
-from mesa_traffic.dashboard import files
-from mesa_traffic.dashboard.frames import Message
+from mesa_traffic.dashboard import uploads
+from mesa_traffic.dashboard.message import Message
 
 STATIC = Path(__file__).parent / "static"
+_SCRIPTS = (
+    "draw roads streets dots maps gestures charts spacetime stations playback status cards stage"
+)
 
 
 def static(*names: str) -> str:
@@ -23,7 +26,7 @@ def static(*names: str) -> str:
 class Stage(anywidget.AnyWidget):
     """The playback controls, the maps and the charts."""
 
-    _esm = static(*(f"{n}.js" for n in ("draw", "roads", "maps", "charts", "playback", "stage")))
+    _esm = static(*(f"{name}.js" for name in _SCRIPTS.split()))
     # State, not a message, so that a view that appears during a long wait shows it too.
     busy = traitlets.Dict().tag(sync=True)
 
@@ -42,7 +45,7 @@ class Picker(anywidget.AnyWidget):
     """A button that uploads files, in pieces small enough for any server's messages."""
 
     _esm = static("picker.js")
-    limit = traitlets.Int(files.MAX_UPLOAD).tag(sync=True)
+    limit = traitlets.Int(uploads.MAX_UPLOAD).tag(sync=True)
 
     def __init__(
         self, on_files: Callable[[dict[str, bytes]], None], on_error: Callable[[str], None]
@@ -57,11 +60,11 @@ class Picker(anywidget.AnyWidget):
             match content:
                 case {"type": "begin", "names": list(names), "size": int(size)}:
                     self._files = {}
-                    files.check_upload(names := [str(name) for name in names], size)
+                    uploads.check_upload(names := [str(name) for name in names], size)
                     self._files = {name: bytearray() for name in names}
                 case {"type": "piece", "name": str(name)} if name in self._files:
                     self._files[name] += b"".join(buffers)
-                    files.check_upload(list(self._files), sum(map(len, self._files.values())))
+                    uploads.check_upload(list(self._files), sum(map(len, self._files.values())))
                 case {"type": "end"} if self._files:
                     received, self._files = self._files, {}
                     self._on_files({name: bytes(data) for name, data in received.items()})

@@ -11,8 +11,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from tests.browsers import PATIENCE
+
 GUARD = Path(__file__).with_name("guard.py")
-PATIENCE = 150  # seconds, since the first model may have to compile on a busy machine
+TOWN = Path(__file__).parents[1] / "readers" / "data" / "tntp"
+
 
 ROAD = """
 name = "lane"
@@ -26,6 +29,23 @@ length = 1000
 speed = 10
 density = 0.4
 """
+FORK = """
+duration = 600
+law = "triangular"
+junction = "capacity"
+roads = [
+  { id = "in", from = "A", to = "B", length = 300, speed = 15 },
+  { id = "direct", from = "B", to = "C", length = 500, speed = 15 },
+  { id = "detour", from = "B", to = "C", length = 1500, speed = 15 },
+]
+demand = [{ from = "A", to = "C", flow = 400, end = 600 }]
+"""
+
+
+def stations():
+    """Three stations that measure an hour of steady traffic at 100 km/h."""
+    rows = (f"07:{minute:02},{km},150,100" for minute in range(0, 60, 5) for km in (10, 11, 12))
+    return "\n".join(["time,position (km),count,speed (km/h)", *rows])
 
 
 def fresh_environment(folder):

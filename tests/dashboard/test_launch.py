@@ -9,8 +9,9 @@ from click.testing import CliRunner
 from mesa_traffic import cli, dashboard
 from mesa_traffic.dashboard import offline
 from mesa_traffic.dashboard.server import _is_own
+from tests.browsers import PATIENCE
 from tests.dashboard.guard import guard
-from tests.dashboard.helpers import GUARD, PATIENCE, fresh_environment
+from tests.dashboard.helpers import GUARD, fresh_environment
 
 
 def refusal(*arguments):
@@ -31,6 +32,7 @@ def test_bad_input_is_refused_before_anything_is_served():
     assert "Did you mean 'merge'" in refusal("marge")
     assert "at most 5,000,000" in refusal("--port", "0", "--vehicle-length", "0.0005")
     assert "too much for memory" in refusal("--port", "0", "--record-every", "0.01")
+    assert "only from a table of stations" in refusal("--observed", str(GUARD))
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "another --port" in refusal("--port", str(taken.getsockname()[1]))
 

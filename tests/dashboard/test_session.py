@@ -9,16 +9,18 @@ import numpy as np
 import pytest
 
 import mesa_traffic as mt
-from mesa_traffic.dashboard import files
+from mesa_traffic.dashboard import downloads, uploads
 from mesa_traffic.dashboard.session import Session
-from tests.dashboard.helpers import PATIENCE, ROAD
+from mesa_traffic.dashboard.sources import named
+from tests.browsers import PATIENCE
+from tests.dashboard.helpers import ROAD
 
 
 class Client:
     def __init__(self, source="merge", **settings):
         self.inbox, self.seen, self.tickets = queue.Queue(), [], 0
         self.session = Session(self.inbox.put)
-        self.session.open(lambda: mt.load(source, **settings))
+        self.session.open(lambda: named(source, **settings))
         self.ask()
 
     def wait(self, kind, **wanted):
@@ -81,8 +83,8 @@ def test_a_lower_length_brings_the_scales_together_at_the_same_instant(connect):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"vehicle_length": "abc"}, "vehicle_length"),
-        ({"vehicle_length": float("nan")}, "vehicle_length"),
+        ({"vehicle_length": "abc"}, "ℓ"),
+        ({"vehicle_length": float("nan")}, "ℓ"),
         ({"vehicle_length": 1e-4}, "at most 5,000,000"),
         ({"cell_length": 1e-3}, "at most 1,000,000"),
         ({"record_every": 0.01}, "too much for memory"),
@@ -145,19 +147,19 @@ def test_results_before_the_end_come_with_a_scenario_that_repeats_them(connect, 
 
 def test_a_change_and_closing_free_the_model(connect):
     client = connect(vehicle_length=10)
-    first = weakref.ref(client.session._run.simulation)
+    first = weakref.ref(client.session._player.run.simulation)
     client.change(seed=1)
     client.ask()
     assert first() is None
-    second = weakref.ref(client.session._run.simulation)
+    second = weakref.ref(client.session._player.run.simulation)
     client.session.close()
-    client.session._thread.join(PATIENCE)
+    client.session._worker.thread.join(PATIENCE)
     assert second() is None
 
 
 def test_the_upload_limit_does_not_rest_on_what_the_browser_says(monkeypatch):
     widgets = pytest.importorskip("mesa_traffic.dashboard.widgets")
-    monkeypatch.setattr(files, "MAX_UPLOAD", len(ROAD))
+    monkeypatch.setattr(uploads, "MAX_UPLOAD", len(ROAD))
     received, errors = [], []
     picker = widgets.Picker(received.append, errors.append)
     for pieces in ([ROAD[:9], ROAD[9:]], [ROAD, "\n"]):
@@ -167,3 +169,41 @@ def test_the_upload_limit_does_not_rest_on_what_the_browser_says(monkeypatch):
         picker._receive(picker, {"type": "end"}, [])
     assert received == [{"a.toml": ROAD.encode()}]
     assert ["too large" in error for error in errors] == [True]
+
+
+def test_only_runs_that_reached_their_instant_leave_a_curve(connect):
+    client = connect(vehicle_length=20, record_every=100)
+    client.ask("seek", time=1000)
+    client.session.change({"vehicle_length": 0.03})  # far too slow to get there
+    client.wait("run", length=0.03)
+    client.change(vehicle_length=10)
+    client.ask("seek", time=200)
+    content, arrays = next(m for m in reversed(client.seen) if m.content["type"] == "run")
+    assert [curve["length"] for curve in content["earlier"]] == [10, 20]
+    assert len(arrays["earlier0"]) == len(arrays["earlier1"]) == 11
+
+
+def test_the_roads_into_a_street_node_change_their_scale_together(connect):
+    client = connect("roundabout", micro_roads=["north out"])
+    for expected in ({"north out", "south in", "ring WS"}, {"north out"}):
+        client.session.request({"type": "switch", "road": 0})
+        client.ask()
+        assert set(client.session.state.scenario.micro_roads) == expected
+
+
+def test_the_expected_size_of_a_download_is_near_the_real_one(connect):
+    client = connect("grid")
+    client.ask("seek", time=600)
+    client.session.download("results")
+    size = len(client.wait("file").arrays["content"])
+    assert 0.5 < downloads.expected_size(client.session._player.run.simulation) / size < 2
+
+
+def test_a_tab_that_the_server_has_forgotten_is_told_so():
+    inbox = queue.Queue()
+    session = Session(inbox.put, named("merge", vehicle_length=20))
+    session.request({"type": "hello", "tab": "unknown"})
+    while inbox.get(timeout=PATIENCE).content["type"] != "frame":
+        pass
+    session.close()
+    assert "no longer has" in session.state.error

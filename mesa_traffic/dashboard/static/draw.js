@@ -4,6 +4,7 @@ const INK = "#1d2733";
 const MUTED = "#566373";
 const RULE = "#e1e6ec";
 const SCALE_COLOURS = { micro: "#d55e00", macro: "#0072b2" };
+const SCALE_NAMES = { micro: "Ψ vehicles", macro: "ω density" };
 const FONT = "Roboto, system-ui, sans-serif";
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -28,6 +29,9 @@ function element(tag, attributes = {}, ...children) {
   made.append(...children);
   return made;
 }
+
+/** Which of `count` equal parts a share of the whole falls in. */
+const partAt = (count, share) => Math.min(Math.floor(share * count), count - 1);
 
 function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
@@ -55,6 +59,13 @@ function fitted(canvas, clear = true) {
   return { pen, width, height, ratio };
 }
 
+/** Whether a canvas was last drawn from the same things, and at the same size. */
+function unchanged(canvas, ...things) {
+  const [last, now] = [canvas.shown, [...things, canvas.size, window.devicePixelRatio]];
+  canvas.shown = now;
+  return last?.every((thing, k) => thing === now[k]);
+}
+
 function write(pen, text, x, y, { align = "center", colour = MUTED, weight = 400, halo } = {}) {
   pen.font = `${weight} 11px ${FONT}`;
   pen.textAlign = align;
@@ -65,6 +76,17 @@ function write(pen, text, x, y, { align = "center", colour = MUTED, weight = 400
   }
   pen.fillStyle = colour;
   pen.fillText(text, x, y);
+}
+
+/** Entries of [colour, text] in a row, as many as fit. */
+function legend(pen, entries, left, right) {
+  pen.font = `500 11px ${FONT}`;
+  for (const [colour, text] of entries) {
+    const end = left + pen.measureText(text).width;
+    if (end > right) return;
+    write(pen, text, left, 8, { align: "left", colour, weight: 500 });
+    left = end + 14;
+  }
 }
 
 function line(pen, points, colour, width = 1) {
@@ -106,7 +128,7 @@ const timeAxis = (end) =>
 const positionAxis = (length) =>
   length > 1500 ? linearAxis("position (km)", length, 1000) : linearAxis("position (m)", length);
 
-/** Draw two axes round `box`, and return the functions that place values in it. */
+/** Draw two axes round `box`. `x` and `y` place values, and `at` gives a pixel's two shares. */
 function axes(pen, box, across, up, labelUp = true) {
   const x = (value) => box.left + across.share(value) * (box.right - box.left);
   const y = (value) => box.bottom - up.share(value) * (box.bottom - box.top);
@@ -129,5 +151,9 @@ function axes(pen, box, across, up, labelUp = true) {
     write(pen, up.title, 0, 0);
     pen.restore();
   }
-  return { x, y };
+  const at = (left, top) =>
+    box.left <= left && left <= box.right && box.top <= top && top <= box.bottom
+      ? [(left - box.left) / (box.right - box.left), (box.bottom - top) / (box.bottom - box.top)]
+      : null;
+  return { x, y, at };
 }

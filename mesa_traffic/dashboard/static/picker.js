@@ -34,11 +34,17 @@ export default {
       input.value = ""; // so that the same file can be chosen again once it is mended
     };
     input.addEventListener("change", () => take(input.files));
-    label.addEventListener("dragover", (event) => event.preventDefault());
-    label.addEventListener("drop", (event) => {
+    // Anywhere on the dashboard, or a near miss would make the browser leave for the file.
+    const onDrag = (event) => {
+      const ours = el.closest(".mt-dashboard")?.contains(event.target);
+      if (!ours || !event.dataTransfer.types.includes("Files")) return;
       event.preventDefault();
-      take(event.dataTransfer.files);
-    });
+      label.classList.toggle("mt-dropping", event.type === "dragover");
+      if (event.type === "drop") take(event.dataTransfer.files);
+    };
+    const types = ["dragover", "dragleave", "drop"];
+    for (const type of types) document.addEventListener(type, onDrag);
     el.append(label);
+    return () => types.forEach((type) => document.removeEventListener(type, onDrag));
   },
 };

@@ -68,6 +68,17 @@ class Playback {
     this.halt().send({ type: "pause" });
   }
 
+  /** End a long jump, or whatever else the server is at. */
+  stop() {
+    this.forget().send({ type: "stop" });
+  }
+
+  /** Halt, and await no answer. */
+  forget() {
+    this.awaited = null;
+    return this.halt();
+  }
+
   halt() {
     if (this.playing) this.label(this.play, "Play");
     this.playing = false;
@@ -119,5 +130,6 @@ class Playback {
   showTime(time) {
     setText(this.seconds, `t = ${exact.format(time)} s`);
     setText(this.clock, clockText(time));
+    this.line.setAttribute("aria-valuetext", `${exact.format(time)} s`);
   }
 }

@@ -1,5 +1,7 @@
 // The view that both maps share, and where each road lies in it.
 
+const LANE_METRES = 3.2;
+
 class View {
   constructor(scene) {
     this.scene = scene;
@@ -71,27 +73,52 @@ class View {
     return [this.width / 2 + (x - this.x) * scale, this.height / 2 - (y - this.y) * scale];
   }
 
+  /** Lay the roads out for a run's movements. */
+  setStreets(streets) {
+    Object.assign(this, { streets, placed: null });
+  }
+
+  /** The pixels across one lane if single lanes are drawn, and otherwise 0. */
+  get lane() {
+    if (!this.streets.movements.length) return 0;
+    const real = this.scene.metres ? (LANE_METRES * this.scale) / this.scene.metres : 0;
+    const legible = Math.min(0.035 * this.typical * this.scale, this.scene.metres ? 8 : 20);
+    const lane = Math.min(Math.max(real, legible), 26);
+    return lane >= 4 ? lane : 0;
+  }
+
   /** Each road as a `Strip`, or null if it is out of sight. */
   get strips() {
     if (this.placed) return this.placed;
-    const { scene } = this;
+    const { scene, streets, lane } = this;
     const widest = clamp(Math.min(this.width, this.height) / 15, 14, 34);
     const crowded = scene.side.some((side) => side) ? 0.07 : 0.14;
-    const usual = clamp(this.typical * this.scale * crowded, scene.ids.length < 300 ? 2.5 : 1.5, widest);
+    // A motorway on its own has room to either side, however short its stretches are.
+    const least = this.bounds.height < this.bounds.width / 12 ? 8 : scene.ids.length < 300 ? 2.5 : 1.5;
+    const usual = clamp(this.typical * this.scale * crowded, least, widest);
+    const setBack = usual < 5 ? 0 : crowded < 0.1 ? usual * 1.1 : usual * 1.05;
     this.placed = scene.ids.map((_, road) => {
-      const lanes = clamp(Math.sqrt(scene.lanes[road] / this.typicalLanes), 0.7, 1.5);
-      const width = scene.connector[road] ? Math.min(usual, 1) : usual * lanes;
       const own = this.own(road);
       const points = [];
       for (let k = 0; k < own.length; k += 2) points.push(...this.pixel(own[k], own[k + 1]));
       const box = extent(points);
       const beyond = (middle, size, all) => Math.abs(middle - all / 2) > (size + all) / 2 + 150;
       if (beyond(box.x, box.width, this.width) || beyond(box.y, box.height, this.height)) return null;
+      const lanes = clamp(Math.sqrt(scene.lanes[road] / this.typicalLanes), 0.7, 1.5);
+      const full = lane ? lane * streets.lanes[road] : usual * lanes;
+      const width = scene.connector[road] ? Math.min(usual, 1) : full;
       // In pixels, so that opposite directions stay apart at every zoom.
-      const aside = scene.side[road] * (width / 2 + Math.max(0.3, usual / 10));
-      const setBack = usual < 5 ? 0 : crowded < 0.1 ? usual * 1.1 : usual * 1.05;
-      const [start, end] = [1, 2].map((bit) => (scene.junctions[road] & bit ? setBack : 0));
-      return new Strip(points, aside, width, start, end);
+      const apart = lane ? lane * streets.median[road] : Math.max(0.3, usual / 10);
+      const [start, end] = [0, 1].map((far) => {
+        const node = scene.ends[2 * road + far];
+        if (!lane) return scene.junction[node] ? setBack : 0;
+        // A road's own shape may already stop short of its node.
+        const [x, y] = this.pixel(scene.nodes[2 * node], scene.nodes[2 * node + 1]);
+        const short = Math.hypot(points.at(-2 * far) - x, points.at(1 - 2 * far) - y);
+        return Math.max(lane * streets.reach[node] - short, 0);
+      });
+      const aside = streets.hand * scene.side[road] * (width / 2 + apart);
+      return new Strip(points, aside, width, start, end, lane ? 1 / 3 : 1 / 5);
     });
     return this.placed;
   }
@@ -111,8 +138,8 @@ class View {
 
 /** A road on the screen. Its traffic is drawn between the set-backs that keep junctions clear. */
 class Strip {
-  constructor(points, aside, width, start, end) {
-    this.width = width;
+  constructor(points, aside, width, start, end, most) {
+    Object.assign(this, { width, outward: Math.sign(aside) });
     this.pieces = [];
     const corners = shifted(points, aside);
     let from = 0;
@@ -125,17 +152,17 @@ class Strip {
     }
     if (!from) this.pieces.push({ x: points[0], y: points[1], dx: 1, dy: 0, from, length: 0 });
     this.whole = from;
-    this.start = Math.min(start, from / 5);
-    this.length = from - this.start - Math.min(end, from / 5);
+    this.start = Math.min(start, from * most);
+    this.length = from - this.start - Math.min(end, from * most);
   }
 
-  /** The point and the direction at a share of the road's length. */
-  at(share) {
+  /** The point and the direction at a share of the road's length, and pixels to its right. */
+  at(share, aside = 0) {
     const distance = this.start + share * this.length;
     const piece = this.pieces.findLast((piece) => piece.from <= distance) ?? this.pieces[0];
     const { dx, dy } = piece;
     const into = distance - piece.from;
-    return { x: piece.x + dx * into, y: piece.y + dy * into, dx, dy };
+    return { x: piece.x + dx * into - dy * aside, y: piece.y + dy * into + dx * aside, dx, dy };
   }
 
   /** Add the stretch between two distances, in pixels from the road's node, to a path. */
@@ -149,6 +176,15 @@ class Strip {
       path.lineTo(piece.x + piece.dx * b, piece.y + piece.dy * b);
       begun = true;
     }
+  }
+
+  /** The points of a line beside the middle, between two shares of the road's length. */
+  beside(aside, from = 0, to = 1) {
+    const corners = this.pieces.map((piece) => (piece.from - this.start) / this.length);
+    const shares = [from, ...corners.filter((share) => from < share && share < to), to];
+    const middle = shares.map((share) => this.at(share)).flatMap(({ x, y }) => [x, y]);
+    const points = shifted(middle, aside);
+    return shares.map((_, k) => points.slice(2 * k, 2 * k + 2));
   }
 
   nearest(x, y) {
