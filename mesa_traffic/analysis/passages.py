@@ -65,7 +65,9 @@ class Passages:
         keys = turns.link.astype(np.int64) * roads + turns.exit
         wanted = np.isin(keys, self._turns) & (turns.exit != EXIT)
         places = np.searchsorted(self._turns, keys[wanted])
-        return np.bincount(places, turn_counts(plan, solver)[wanted], len(self._turns)) * 1.0
+        return np.bincount(places, turn_counts(plan, solver)[wanted], len(self._turns)).astype(
+            float
+        )
 
     def _reading(self, record: Record, turns: Floats | None) -> Floats:
         if turns is None:

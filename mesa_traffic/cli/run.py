@@ -133,9 +133,11 @@ def _simulate(
 ) -> tuple["Result", "Simulation | None"]:
     """The result and, if Ctrl-C cut it short, the simulation."""
     from mesa_traffic.cli.compiling import compiling_aside
+    from mesa_traffic.simulation.simulation import Simulation
     from mesa_traffic.studies.run import Interrupted, run
 
-    with progress_bar(name) as update, compiling_aside(getattr(source, "scenario", source)):
+    scenario = source.scenario if isinstance(source, Simulation) else source
+    with progress_bar(name) as update, compiling_aside(scenario):
         try:
             result = run(
                 source,

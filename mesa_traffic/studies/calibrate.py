@@ -246,7 +246,7 @@ def _held_out(hold_out: Any, drawable: Sequence[str], known: Iterable[str], seed
     if isinstance(hold_out, str) and hold_out not in names:
         hold_out = [name.strip() for name in hold_out.split(",")]
     wanted = [hold_out] if isinstance(hold_out, str | Real) else hold_out
-    held = [str(name).replace("->", "→") if name not in names else name for name in wanted]
+    held = [name.replace("->", "→") if name not in names else name for name in map(str, wanted)]
     for name in held:
         if name not in names:
             raise InputError(

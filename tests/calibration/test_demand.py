@@ -96,6 +96,20 @@ def test_demand_is_made_where_there_is_none():
     assert all(result.summary["fit"][scale]["rmse"] < 25 for scale in ("micro", "macro"))
 
 
+def test_demand_is_made_at_the_time_of_day_of_the_counts():
+    table = counts(("b", "01:00", "02:00", 500))
+    result = mt.calibrate(fork(demand=[], scale="micro"), table)
+    assert result.summary["fit"]["micro"]["rmse"] < 20
+    assert min(flow.start for flow in result.scenario.demand) > 3400
+
+
+def test_the_demand_goes_on_as_long_as_the_counts():
+    table = counts(("a", 0, 3600, 888), ("a", 3600, 7200, 600))
+    result = mt.calibrate(fork(scale="micro"), table)
+    assert "its pattern is continued" in warnings(result)
+    assert [flow_to(result, node, 5000) for node in "BC"] == pytest.approx([400, 200], rel=0.03)
+
+
 @pytest.mark.parametrize(
     ("scenario", "table", "message"),
     [

@@ -19,7 +19,7 @@ class Measurement(NamedTuple):
     road: str
     start: float
     end: float
-    count: float
+    count: float  # type: ignore[assignment]
     speed: float = np.nan  # m/s
     next_road: str = ""
     detector: str = ""

@@ -114,7 +114,7 @@ def within_run(observed: Observed, scenario: Scenario) -> Observed:
     first = min(flow.start for flow in demand) if starts_empty else 0.0
     end = scenario.duration or math.inf
     inside = (table["start"] >= -_ROUNDING) & table["end"].between(first, end + _ROUNDING, "right")
-    last = scenario.duration or max((flow.stop for flow in demand), default=math.inf)
+    last = scenario.duration or max((flow.stop for flow in demand), default=table["end"].max())
     run = f"{'the run' if scenario.duration else 'the demand'} is from {observed.span(first, last)}"
     if not (inside & (table["start"] < last + HOUR)).any():
         raise InputError(

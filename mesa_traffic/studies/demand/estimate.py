@@ -128,7 +128,7 @@ class Estimate:
             by_piece = factors @ np.bincount(paths.entry, by_log, factors.shape[1])
             by_turn, road = taken @ by_log, self._turn_road
             by_turn = by_turn - shares * np.bincount(road, by_turn)[road]
-            return value + errors @ errors / 2, errors + np.append(by_piece, TURN * by_turn)
+            return value + float(errors @ errors) / 2, errors + np.append(by_piece, TURN * by_turn)
 
         def descend(errors: Floats, cleared: bool = False) -> tuple[Floats, float]:
             options = {"maxiter": _ITERATIONS, "ftol": 1e-6}

@@ -47,16 +47,20 @@ def first_guess(scenario: Scenario, counts: pd.DataFrame) -> list[Demand]:
     for (road, after, flow), passed in zip(places.to_numpy(), passing > 0, strict=True):
         if flow:
             through = _through(scenario, road, after, ends[:_TRIED]) if not passed else []
-            demand += [Demand(path=path, flow=flow / len(through)) for path in through]
+            demand += [_along(path, flow / len(through)) for path in through]
             share = LOCAL_SHARE if passed or through else 1.0
             if _is_open(scenario, road, after):
-                demand.append(Demand(path=(road, after) if after else (road,), flow=share * flow))
+                demand.append(_along((road, after) if after else (road,), share * flow))
     lead = min(float(seconds.max(initial=0)), LEAD)
     return [
         flow.model_copy(update={"start": max(float(np.floor(start - lead)), 0.0), "end": end})
         for start, end in _spans(counts, lead)
         for flow in demand
     ]
+
+
+def _along(path: tuple[str, ...], flow: float) -> Demand:
+    return Demand.model_validate({"path": path, "flow": flow})
 
 
 def _trip_ends(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:

@@ -1,10 +1,12 @@
 """Run, judge how the counts answer the demand, solve for a better one, and run again."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from macro.compiled.arrays import Flags, Floats
 from macro.errors import InputError, listing
@@ -17,7 +19,7 @@ from mesa_traffic.studies.demand.estimate import Estimate, misfit
 from mesa_traffic.studies.demand.first_guess import first_guess
 from mesa_traffic.studies.demand.paths import Paths
 from mesa_traffic.studies.demand.response import Response
-from mesa_traffic.studies.demand.slices import Slices
+from mesa_traffic.studies.demand.slices import Slices, continuation
 from mesa_traffic.studies.run import run
 
 MOST_RUNS, MOST_FAILURES = 15, 3
@@ -37,7 +39,6 @@ class Trial(NamedTuple):
     targets: Floats  # the counts to aim at next
     simulated: Floats
     gridlock: bool
-    figures: dict[str, Any]
 
 
 class DemandFit:
@@ -51,12 +52,34 @@ class DemandFit:
             if not (demand := first_guess(scenario, self._counts)):
                 raise InputError(f"{observed.name}: no trip can be made, as every count is 0.")
             scenario = scenario.replace(demand=demand, demand_factor=1.0)
+        self._start_from(scenario)
+        self._trips_before = None if self.guessed else float(self._paths.trips.sum())
+        self._share_before: float | None = None
+        self._notes: list[str] = []
+        self._until = math.inf  # when the given trips end, if more were added after them
+        self._capped: Any = False  # by count: whether a queue has kept some run short of it
+        self.best: Trial | None = None
+
+    def _start_from(self, scenario: Scenario) -> None:
         self._given = scenario
         self._slices = Slices(scenario.demand, self._counts)
         self._paths = Paths(scenario, self._slices.pieces)
-        self._capped: Any = False  # by count: whether a queue has kept some run short of it
-        self.first: Trial | None = None
-        self.best: Trial | None = None
+
+    def _run_given(self) -> tuple[Any, Floats]:
+        """Run the given demand, and see from that which counts to doubt and if it ends too soon."""
+        result, simulated = self._simulate(self._given)
+        self.observed = fit.mark_dead(self.observed, simulated)
+        self._choose_counts()
+        self._share_before = _good_share(self._counts, simulated[self._rows])
+        if not (more := continuation(self._given.demand, self._counts, simulated[self._rows])):
+            return result, simulated
+        self._until = more[0].start
+        self._notes.append(
+            f"The counts go on after the demand, so its pattern is continued from "
+            f"{self.observed.span(more[0].start, more[0].stop)}. A --window prevents that."
+        )
+        self._start_from(self._given.replace(demand=[*self._given.demand, *more]))
+        return self._simulate(self._given)
 
     def _choose_counts(self) -> None:
         table = self.observed.table
@@ -69,12 +92,8 @@ class DemandFit:
     def improve(self, progress: Callable[[int, int, str], object]) -> None:
         """Search until it no longer pays. `best` is valid whenever this is interrupted."""
         progress(0, MOST_RUNS, "the demand as given")
-        paths, start = self._paths, None
-        if not self.guessed:
-            start = self._simulate(self._given)
-            # Only the given demand says where 0 is unlikely.
-            self.observed = fit.mark_dead(self.observed, start[1])
-            self._choose_counts()
+        start = None if self.guessed else self._run_given()
+        paths = self._paths
         free = Response(self._given, paths, self._counts, paths.trips)
         self._passed = np.asarray(free.direct.sum(axis=1)).ravel() > 0
         seen = np.asarray(free.direct.sum(axis=0)).ravel() > 0
@@ -86,7 +105,7 @@ class DemandFit:
         self._estimate = estimate = Estimate(self._given, self._slices, paths, seen, self.guessed)
         errors = np.zeros(estimate.size)
         if start:
-            self.first = self.best = self._judge(errors, *start)
+            self.best = self._judge(errors, *start)
         if not self.best or self.best.gridlock:  # A gridlock tells nothing of how counts answer.
             self._try(estimate.solve(free, self._reachable(), errors)[0], progress)
         failures, aim = 0, None
@@ -102,7 +121,7 @@ class DemandFit:
                 aim, failures = (aim + best.errors) / 2, failures + 1
 
     def _try(self, errors: Floats, progress: Callable[[int, int, str], object]) -> bool:
-        share = self.best and self.best.figures["geh_below_5"]
+        share = self.best and _good_share(self._counts, self.best.simulated)
         text = "" if share is None else f", GEH < 5 on {share:.0%} so far"
         progress(self.runs, MOST_RUNS, f"run {self.runs + 1}{text}")
         trial = self._judge(errors, *self._simulate(self._scenario(errors)))
@@ -113,7 +132,7 @@ class DemandFit:
     def _simulate(self, scenario: Scenario) -> tuple[Any, Floats]:
         """A run at the finest scale, and its count for each measurement."""
         scale = "micro" if scenario.scale == "both" else scenario.scale
-        light = {"scale": scale, "trajectories": False, "engine": "fast"}
+        light: dict[str, Any] = {"scale": scale, "trajectories": False, "engine": "fast"}
         # No count is doubted here, or a trial could gain by sending traffic over one of 0.
         result = run(scenario, observed=replace(self.observed, may_fail=False), **light)
         self.runs += 1
@@ -130,17 +149,12 @@ class DemandFit:
         held = response.held() > _HELD
         self._capped = self._capped | ((held | bool(result.gridlocks)) & (simulated < targets))
         targets = np.where(near & held, simulated, targets)
-        cost = misfit(simulated, targets)[0] + errors @ errors / 2
-        figures = fit.figures(
-            self._counts.rename(
-                columns={"count": "measured_count", "speed": "measured_speed"}
-            ).assign(simulated_count=simulated, simulated_speed=np.nan)
-        )
-        return Trial(errors, cost, response, targets, simulated, bool(result.gridlocks), figures)
+        cost = misfit(simulated, targets)[0] + float(errors @ errors) / 2
+        return Trial(errors, cost, response, targets, simulated, bool(result.gridlocks))
 
     @property
     def _hours(self) -> Floats:
-        return np.asarray(self._counts["end"] - self._counts["start"]) / HOUR
+        return np.asarray((self._counts["end"] - self._counts["start"]) / HOUR)
 
     def _capacities(self) -> Floats:
         """By count: the most that its road can pass in its period."""
@@ -150,7 +164,7 @@ class DemandFit:
         return np.asarray(hourly[self._counts["road"].map(network.index)] * self._hours)
 
     def _reachable(self) -> Floats:
-        return np.minimum(self._counts["count"].to_numpy(), self._capacities())
+        return np.asarray(np.minimum(self._counts["count"].to_numpy(), self._capacities()))
 
     def _scenario(self, errors: Floats) -> Scenario:
         scenario = self._estimate.scenario(errors)
@@ -168,15 +182,17 @@ class DemandFit:
         """How far the demand has moved."""
         given = self._paths.trips
         fitted = self._estimate.trips(self.best.errors) if self.best else given
-        before = None if self.guessed else float(given.sum())
-        moved = np.abs(np.bincount(self._paths.entry, fitted - given)).sum()
+        before = self._trips_before
+        moved = np.abs(
+            np.bincount(self._paths.entry, fitted - given * (self._paths.start < self._until))
+        ).sum()
         return {
             "kind": "demand",
             "runs": self.runs,
             "trips_before": before,
             "trips": float(fitted.sum()),
             "change": float(moved / before) if before else None,
-            "geh_below_5_before": self.first.figures["geh_below_5"] if self.first else None,
+            "geh_below_5_before": self._share_before,
         }
 
     def warnings(self) -> list[str]:
@@ -184,11 +200,7 @@ class DemandFit:
         if not (best := self.best):
             return []
         counts, name = self._counts, self.observed.name
-        hours = fit.hourly(
-            counts.rename(columns={"count": "measured_count"}).assign(
-                simulated_count=best.simulated
-            )
-        )
+        hours = _hourly(counts, best.simulated)
         open_rows = counts["place"].isin(hours["place"][hours["geh"] >= GOOD_GEH]).to_numpy()
         measured = counts["count"].to_numpy()
         open_rows = open_rows & (
@@ -214,7 +226,7 @@ class DemandFit:
                 "Check them, or find other routes with `assign`",
             ),
         ]
-        notes = []
+        notes = list(self._notes)
         for rows, cause in causes:
             if (rows := rows & open_rows).any():
                 notes.append(
@@ -229,3 +241,12 @@ class DemandFit:
                 "that. If a detector was dead, leave its cells empty."
             )
         return notes
+
+
+def _hourly(counts: pd.DataFrame, simulated: Floats) -> pd.DataFrame:
+    return fit.hourly(counts.assign(measured_count=counts["count"], simulated_count=simulated))
+
+
+def _good_share(counts: pd.DataFrame, simulated: Floats) -> float | None:
+    good = _hourly(counts, simulated)["geh"] < GOOD_GEH
+    return float(good.mean()) if len(good) else None

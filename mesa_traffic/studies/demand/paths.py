@@ -25,7 +25,8 @@ class Paths:
         even = [f.model_copy(update={"arrivals": None}) if f.arrivals else f for f in demand]
         routing = route(scenario.model_copy(update={"demand": even, "arrivals": "even"}))
         onward: dict[tuple[int, int], list[tuple[tuple[int, ...], float]]] = {}
-        found, turning = [], []
+        found: list[tuple[int, float, tuple[int, ...]]] = []
+        turning: list[int] = []
         for entry, inflow in zip(routing.entries, routing.inflows, strict=True):
             ways = [(tuple(network.index[name] for name in inflow.path), 1.0)]
             if inflow.follow_turns:

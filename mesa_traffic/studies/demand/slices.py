@@ -1,6 +1,7 @@
 """The demand, cut where the periods of the counts begin and end."""
 
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -13,6 +14,7 @@ from mesa_traffic.scenario.parts import Demand
 SHORTEST = 300.0  # s. Counts cannot tell apart departures that are much closer than a trip is long.
 MOST_SLICES, MOST_PIECES = 96, 200_000
 LEAD = 1800.0  # s before the first count, in which trips that reach it may depart
+_GOES_ON = 0.4  # of the counted flow during the demand. Less is taken for its last trips.
 
 
 class Slices:
@@ -42,6 +44,24 @@ class Slices:
             else:
                 demand += map(times, self.pieces[first:end], own)
         return demand
+
+
+def continuation(demand: Sequence[Demand], counts: pd.DataFrame, simulated: Floats) -> list[Demand]:
+    """More trips in the demand's pattern, if the counts go on long after its run has emptied."""
+    first, last = min(flow.start for flow in demand), max(flow.stop for flow in demand)
+    late = (counts["start"] >= last).to_numpy()
+    if late.all() or not late.any() or (end := float(counts["end"].max())) < last + LEAD:
+        return []
+    measured, seconds = counts["count"].to_numpy(), (counts["end"] - counts["start"]).to_numpy()
+    level = measured[late].sum() / seconds[late].sum()
+    level /= max(measured[~late].sum(), 1) / seconds[~late].sum()
+    if level < _GOES_ON or simulated[late].sum() > measured[late].sum() / 2 or last == first:
+        return []
+    trips: dict[Demand, float] = defaultdict(float)
+    period = {"start": last, "end": end, "flow": None, "trips": 1.0, "name": None}
+    for flow in demand:
+        trips[flow.model_copy(update=period)] += flow.volume * (end - last) / (last - first)
+    return [times(flow, level * number) for flow, number in trips.items() if number]
 
 
 def _cut(flow: Demand, edges: list[float]) -> list[Demand]:
