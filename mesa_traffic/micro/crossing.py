@@ -26,10 +26,13 @@ def time_at_line(step: Step, link: FleetLink, slot: int) -> float:
 @inlined
 def call_node(fleet: Fleet, number: int) -> None:
     """Put a node on the list of those that have a vehicle to deal with."""
-    if not fleet.nodes[number].pending:
-        fleet.nodes[number].pending = True
-        fleet.pending[fleet.clock[0].pending] = number
-        fleet.clock[0].pending += 1
+    node, clock = fleet.nodes[number], fleet.clock[0]
+    if clock.belt > 0 and clock.belt != node.belt:
+        node.late = clock.late = True
+    elif not node.pending:
+        node.pending = True
+        fleet.pending[clock.pending] = number
+        clock.pending += 1
 
 
 @inlined

@@ -15,6 +15,11 @@ from macro.roads.laws import Law
 from macro.roads.rows import Bottleneck, Leg, Link, Node, Turn
 from macro.roads.street_rows import Streets
 
+# In place of a belt's number: the whole fleet, and the same once all its belts have acted.
+WHOLE, AFTER_BELTS = 0, -1
+# What a thread does with a belt.
+FOLLOW, HOLD, CROSS, MEET = range(4)
+
 
 class FleetClock(Clock):
     """The time, and the counts of the whole fleet."""
@@ -30,6 +35,8 @@ class FleetClock(Clock):
     free: int  # the first slot that belongs to no link
     reserve: int  # the spare slots that a step may need, however few vehicles there are
     revision: int  # counts the changes to the links' limits and bottlenecks
+    belt: int  # whose clock it is
+    late: bool  # whether a vehicle has reached a node of another belt
 
 
 class FleetLink(Link):
@@ -91,6 +98,8 @@ class FleetNode(Node):
     """A node."""
 
     pending: bool  # whether it is in `Fleet.pending`
+    belt: int  # see `timetable.py`
+    late: bool  # whether it must act again after the belts
 
 
 class FleetBottleneck(Bottleneck):
@@ -208,6 +217,24 @@ class Fleet(NamedTuple):
     drivers: Drivers | None
     loops: Table[Loop] = NO_LOOPS  # by link
     readings: Floats = NO_READINGS
+
+
+class Belt(Row):
+    """Where a belt's lists start."""
+
+    first_occupied: int
+    first_pending: int
+
+
+class Belts(NamedTuple):
+    """What one thread needs to work belt by belt. None of it outlasts a step."""
+
+    rows: Table[Belt]
+    clocks: Table[FleetClock]  # by belt, and a last one whose `free` they all share
+    of_link: Numbers
+    occupied: Numbers
+    pending: Numbers
+    tasks: Numbers  # this thread's, each with its belt
 
 
 class Step(NamedTuple):

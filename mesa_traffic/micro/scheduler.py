@@ -21,6 +21,7 @@ from mesa_traffic.micro.draws import leg_after, no_draws
 from mesa_traffic.micro.fleet import initial_fleet, repacked, slots
 from mesa_traffic.micro.rows import Fleet
 from mesa_traffic.micro.slots import has_spare_slots
+from mesa_traffic.micro.timetable import NO_BELTS, belts_for, lay_belts
 
 ENDLESS_PATH_SHOWN = 100
 NO_ROAD = NONE
@@ -71,7 +72,8 @@ class Scheduler:
         self.agents: Agents | None = None
         self.draws = no_draws()
         self._census = Census(layout, grid, vehicle_length, self.fleet)
-        stepping.advance(self.fleet, 0.0, Threads(1))  # Compile now, outside any timing.
+        lay_belts(self.fleet)
+        stepping.advance(self.fleet, 0.0, [NO_BELTS])  # Compile now, outside any timing.
 
     def advance(self, until: float) -> None:
         """Step up to the time `until`."""
@@ -89,13 +91,16 @@ class Scheduler:
             if self.agents and self.agents.drive:
                 self.agents.step(until)
             else:
-                stepping.advance(self.fleet, until, self._threads)
+                parts = self._threads.crew_size(self.fleet.clock[0].moving)
+                stepping.advance(self.fleet, until, belts_for(self.fleet, parts))
 
     def take_over(self, layout: Layout, fleet: Fleet, widened: Refinement | None = None) -> None:
         """Go on with a fleet of `mesa_traffic.micro.transfer`."""
         self._census.take_over(self.fleet, layout, fleet, widened)
         self.layout, self.fleet = layout, fleet
         fleet.clock.revision += 1
+        if widened:
+            lay_belts(fleet)
         if self.agents:
             self.agents.catch_up()
 

@@ -2,6 +2,7 @@
 
 from macro.compiled.jit import inlined
 from mesa_traffic.micro.drivers import least_length
+from mesa_traffic.micro.instructions import take_slots
 from mesa_traffic.micro.rows import Fleet, FleetLink, Step
 
 
@@ -42,13 +43,13 @@ def swap(fleet: Fleet, step: Step, a: int, b: int) -> None:
 @inlined
 def _make_room(fleet: Fleet, step: Step, link: FleetLink) -> None:
     """Slide the vehicles back to the start of their stretch, or move to one twice as long."""
-    clock, count = fleet.clock[0], link.tail - link.head
+    count = link.tail - link.head
     if 2 * count >= link.end - link.base:
         size = max(2 * (link.end - link.base), 8)
-        if clock.free + size > len(fleet.labels):
+        base = take_slots(fleet.clock, size)
+        if base + size > len(fleet.labels):
             raise MemoryError("the pool of slots ran out within a step")
-        link.base, link.end = clock.free, clock.free + size
-        clock.free += size
+        link.base, link.end = base, base + size
     for k in range(count):
         source, target = link.head + k, link.base + k
         fleet.labels[target] = fleet.labels[source]

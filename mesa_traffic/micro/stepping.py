@@ -1,21 +1,27 @@
 """The compiled time loop of the vehicles. The agents engine calls the two halves of a step."""
 
-from functools import partial
-
 from macro.compiled.intrinsics import prefetch
 from macro.compiled.jit import inlined, kernel
-from macro.compiled.threads import Member, Threads, meet, part_of, together
+from macro.compiled.threads import Member, meet, part_of, together
 from macro.roads.clock import UPDATES_PER_CALL, is_before, tick
 from macro.roads.rules import CAPACITY, MAXFLUX, MULTIPATH, OWN, STREET
 from mesa_traffic.micro.authority import cross_by_authority
+from mesa_traffic.micro.belts import collect_links, deal_links
 from mesa_traffic.micro.crossing import call_node, is_over_line
 from mesa_traffic.micro.drivers import hesitate, take_stock
 from mesa_traffic.micro.following import follow
 from mesa_traffic.micro.incidents import hold_at_bottlenecks
+from mesa_traffic.micro.instructions import prefetch_row, with_lists
 from mesa_traffic.micro.loops import read_loops
 from mesa_traffic.micro.maxflux import prefer_most_flow
 from mesa_traffic.micro.multipath import cross_freely
 from mesa_traffic.micro.rows import (
+    AFTER_BELTS,
+    CROSS,
+    FOLLOW,
+    HOLD,
+    WHOLE,
+    Belts,
     Fleet,
     Step,
 )
@@ -26,29 +32,63 @@ from mesa_traffic.micro.street import cross_street, note_queues
 LONG_QUEUE = 1000
 # A large network outgrows the cache, so loops ask early for the link this many places on.
 LEAD = 8
+NODE_LEAD = 3
 
 
-def advance(fleet: Fleet, until: float, threads: Threads) -> None:
-    """Step towards `until`. The caller repeats the call until the clock is there."""
-    together(partial(_advance, fleet, until), threads.crew_size(fleet.clock[0].moving))
+def advance(fleet: Fleet, until: float, belts: list[Belts]) -> None:
+    """Step towards `until`, with a thread for each of the `belts`.
+
+    The caller repeats the call until the clock is there.
+    """
+    together(lambda member: _advance(fleet, until, belts[member.part], member), len(belts))
 
 
 @kernel
-def _advance(fleet: Fleet, until: float, member: Member) -> None:
-    # The order in which nodes act shapes the result, so other threads help only with the links.
-    if member.part > 0:
-        while meet(member):
+def _advance(fleet: Fleet, until: float, belts: Belts, member: Member) -> None:
+    clock, first, belted = fleet.clock[0], member.part == 0, len(belts.rows) > 0
+    enough = clock.updates + UPDATES_PER_CALL
+    while not first or (
+        is_before(clock, until) and clock.updates < enough and has_spare_slots(fleet)
+    ):
+        if first and belted:
+            _begin(fleet, until)
+            deal_links(fleet, belts)
+        elif first:
+            begin_step(fleet, until)
+        if not meet(member):
+            return
+        if belted:
+            _work_on_belts(fleet, belts, member)
+        else:  # The order in which nodes act shapes the result, so others help only with links.
             follow_links(fleet, member.part, member.parts)
             meet(member)
-        return
-    clock = fleet.clock[0]
-    enough = clock.updates + UPDATES_PER_CALL
-    while is_before(clock, until) and clock.updates < enough and has_spare_slots(fleet):
-        begin_step(fleet, until)
-        meet(member)
-        follow_links(fleet, member.part, member.parts)
-        meet(member)
-        finish_step(fleet)
+        if first:
+            if belted:
+                clock.belt = AFTER_BELTS
+                collect_links(fleet, belts)
+            finish_step(fleet)
+            clock.belt = WHOLE
+
+
+@inlined
+def _work_on_belts(fleet: Fleet, belts: Belts, member: Member) -> None:
+    for k in range(len(belts.tasks)):
+        task, number = belts.tasks[k, 0], belts.tasks[k, 1]
+        belt = belts.rows[number]
+        occupied, pending = (
+            belts.occupied[belt.first_occupied :],
+            belts.pending[belt.first_pending :],
+        )
+        view = with_lists(fleet, belts.clocks[number:], occupied, pending)
+        if task == FOLLOW:
+            _line_up(view)
+            follow_links(view, 0, 1)
+        elif task == HOLD:
+            _hold(view)
+        elif task == CROSS:
+            finish_step(view)
+        else:
+            meet(member)
 
 
 @inlined
@@ -62,13 +102,27 @@ def current_step(fleet: Fleet) -> Step:
 @kernel
 def begin_step(fleet: Fleet, until: float) -> None:
     """Move the clock, line up the trips that are due, and drop the links that have emptied."""
+    _begin(fleet, until)
+    _line_up(fleet)
+    fleet.clock[0].updates += fleet.clock[0].moving
+    take_stock(fleet, fleet.drivers)
+
+
+@inlined
+def _begin(fleet: Fleet, until: float) -> None:
     clock = fleet.clock[0]
     tick(clock, until)
     clock.side = 1 - clock.side
-    step = current_step(fleet)
-    call_departures(fleet, step)
+    call_departures(fleet, current_step(fleet))
+
+
+@inlined
+def _line_up(fleet: Fleet) -> None:
+    clock, step = fleet.clock[0], current_step(fleet)
     kept = moving = 0
-    for number in fleet.occupied[: clock.occupied]:
+    for k, number in enumerate(fleet.occupied[: clock.occupied]):
+        if clock.belt and k + LEAD < clock.occupied:
+            prefetch_row(fleet.links, fleet.occupied[k + LEAD])
         link = fleet.links[number]
         if link.due:
             bring_forward(fleet, step, link)
@@ -77,8 +131,6 @@ def begin_step(fleet: Fleet, until: float) -> None:
         kept += link.listed
         moving += link.tail - link.head
     clock.occupied, clock.moving = kept, moving
-    clock.updates += moving
-    take_stock(fleet, fleet.drivers)
 
 
 @kernel
@@ -102,20 +154,15 @@ def follow_links(fleet: Fleet, part: int, parts: int) -> None:
 def finish_step(fleet: Fleet) -> None:
     """Let the junction rules deal with every vehicle that has moved past the end of its link."""
     clock, step = fleet.clock[0], current_step(fleet)
-    for k, number in enumerate(fleet.occupied[: clock.occupied]):
-        if k + LEAD < clock.occupied:
-            head = fleet.links[fleet.occupied[k + LEAD]].head
-            prefetch(step.new, head)
-            prefetch(fleet.labels, head)
-        link = fleet.links[number]
-        if link.end_bottleneck > link.first_bottleneck:
-            hold_at_bottlenecks(fleet, step, link)
-        if is_over_line(step, link, link.head):
-            prefetch(fleet.vehicles, fleet.labels[link.head])
-            call_node(fleet, link.target)
+    if clock.belt == WHOLE and len(fleet.bottlenecks):
+        _hold(fleet)
+    if clock.belt != AFTER_BELTS:
+        _call_nodes(fleet, step)
     # A vehicle that crosses a whole road in this step calls the next node in turn.
     while clock.pending:
         clock.pending -= 1
+        if clock.belt and clock.pending >= NODE_LEAD:
+            _fetch_legs(fleet, step, fleet.pending[clock.pending - NODE_LEAD])
         node = fleet.nodes[fleet.pending[clock.pending]]
         node.pending = False
         if node.rule == MULTIPATH:
@@ -128,6 +175,50 @@ def finish_step(fleet: Fleet) -> None:
             cross_street(fleet, fleet.streets, step, node)
         else:
             raise NotImplementedError("the vehicles have no function for a junction rule")
-    note_queues(fleet, fleet.streets, step)
-    read_loops(fleet, step)
-    hesitate(fleet, fleet.drivers, step)
+    if clock.belt in (WHOLE, AFTER_BELTS):
+        note_queues(fleet, fleet.streets, step)
+        read_loops(fleet, step)
+        hesitate(fleet, fleet.drivers, step)
+
+
+@kernel
+def _hold(fleet: Fleet) -> None:
+    step = current_step(fleet)
+    for number in fleet.occupied[: fleet.clock[0].occupied]:
+        link = fleet.links[number]
+        if link.end_bottleneck > link.first_bottleneck:
+            hold_at_bottlenecks(fleet, step, link)
+
+
+@inlined
+def _call_nodes(fleet: Fleet, step: Step) -> None:
+    clock = fleet.clock[0]
+    for k, number in enumerate(fleet.occupied[: clock.occupied]):
+        if k + LEAD < clock.occupied:
+            ahead = fleet.links[fleet.occupied[k + LEAD]]
+            prefetch(step.new, ahead.head)
+            prefetch(fleet.labels, ahead.head)
+            if clock.belt:
+                prefetch(fleet.labels, ahead.tail)
+                prefetch(fleet.nodes, ahead.target)
+        link = fleet.links[number]
+        if is_over_line(step, link, link.head):
+            prefetch_row(fleet.vehicles, fleet.labels[link.head])
+            if clock.belt:
+                for turn in range(link.first_turn, link.end_turn):
+                    prefetch_row(fleet.turns, turn)
+                prefetch(fleet.inlets, fleet.nodes[link.target].first_inlet)
+            call_node(fleet, link.target)
+
+
+@inlined
+def _fetch_legs(fleet: Fleet, step: Step, number: int) -> None:
+    """Ask for the legs of the vehicles that are about to cross a node, and for those behind."""
+    node = fleet.nodes[number]
+    for inlet in fleet.inlets[node.first_inlet : node.end_inlet]:
+        link = fleet.links[inlet]
+        if is_over_line(step, link, link.head):
+            prefetch_row(fleet.legs, fleet.vehicles[fleet.labels[link.head]].leg)
+            for slot in range(link.head + 1, min(link.head + 3, link.tail)):
+                if is_over_line(step, link, slot):
+                    prefetch_row(fleet.vehicles, fleet.labels[slot])
