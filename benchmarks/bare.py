@@ -1,9 +1,8 @@
 """The machine's limit: each scheme on one road, with nothing else to do."""
 
-from time import perf_counter
-
 import numba
 import numpy as np
+from processes import now
 
 
 @numba.njit(error_model="numpy")
@@ -39,15 +38,15 @@ def vehicle_updates_a_second(vehicles: int = 32_000, steps: int = 20_000) -> flo
     """Explicit Euler steps of the follow-the-leader rule."""
     positions = 0.2 * np.arange(vehicles)
     _follow_the_leader(positions.copy(), 0.1, 0.1, 1)
-    began = perf_counter()
+    began = now()
     _follow_the_leader(positions, 0.1, 0.1, steps)
-    return vehicles * steps / (perf_counter() - began)
+    return vehicles * steps / (now() - began)
 
 
 def cell_updates_a_second(cells: int = 30_000, steps: int = 15_000) -> float:
     """Godunov steps of one density, which stays clear of the slow subnormal numbers."""
     density = np.linspace(0.9, 0.3, cells)
     _godunov(density.copy(), 0.001, 1)
-    began = perf_counter()
+    began = now()
     _godunov(density, 0.001, steps)
-    return cells * steps / (perf_counter() - began)
+    return cells * steps / (now() - began)

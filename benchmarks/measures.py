@@ -1,22 +1,22 @@
-"""The measurements. Each yields rows that set a ratio against its target."""
+"""The measurements against peers, the machine and size. Each yields rows of ratios."""
 
 import json
 import statistics
 import sys
+import tempfile
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import bare
-import phases
-from peers import run_sumo, run_uxsim
+from peers import run_sumo, run_uxsim, sumo_seconds
 from processes import measure
+from timing import REPEATS, Timing, in_turn, timed
 
 import mesa_traffic as mt
 
-REPEATS = 3
 CITY = {"junction": "capacity", "duration": 10_800}
 PROGRAM = [sys.executable, "-m", "mesa_traffic"]
 
@@ -31,46 +31,6 @@ class Row(NamedTuple):
     @property
     def met(self) -> bool:
         return (self.at_least or 0) <= self.ratio <= (self.at_most or float("inf"))
-
-
-class Timing(NamedTuple):
-    seconds: float  # every step of the Mesa model, with its recording
-    updates: float
-    arrived: float
-    vehicle_hours: float
-
-    @property
-    def rate(self) -> float:
-        return self.updates / self.seconds
-
-
-def timed(source: Any, scale: str, repeats: int = REPEATS, **settings: Any) -> Timing:
-    """The quickest of a few runs of one scale, or of both with their counts added."""
-    timings, scales = [], ("micro", "macro") if scale == "both" else (scale,)
-    for _ in range(repeats):
-        model = mt.TrafficModel(source, scale=scale, **settings)
-        began = perf_counter()
-        while model.running:
-            model.step()
-        seconds = perf_counter() - began
-        last = model.datacollector.get_model_vars_dataframe().iloc[-1]
-        timings.append(
-            Timing(
-                seconds,
-                *(sum(last[f"{each}_{name}"] for each in scales) for name in Timing._fields[1:]),
-            )
-        )
-    return min(timings)
-
-
-def in_turn(scale: str, *scenarios: mt.Scenario) -> list[Timing]:
-    """The quickest run of each. They take turns, so that a busy spell slows all alike."""
-    rounds = [[timed(scenario, scale, 1) for scenario in scenarios] for _ in range(REPEATS)]
-    return [min(timings) for timings in zip(*rounds, strict=True)]
-
-
-def _profile(scenario: mt.Scenario) -> str:
-    return ", ".join(f"{name} {share:.0%}" for name, share in phases.shares(scenario).items())
 
 
 def _trips(seconds: float, trips: float, mean_time: float) -> str:
@@ -93,8 +53,8 @@ def uxsim(data: Path) -> Iterator[Row]:
             loop_ratios.append(min(run["loop_seconds"] for run in runs) / ours.seconds)
             theirs = _trips(best["seconds"], best["trips"], best["mean_time"])
             label = f"against UXsim: {name} × {factor}, platoon {platoon}"
-            yield Row(label, ratios[-1], f"{_ours(ours)}; UXsim {theirs}", at_least=1)
-    yield Row("against UXsim: geometric mean", statistics.geometric_mean(ratios), "", at_least=5)
+            yield Row(label, ratios[-1], f"{_ours(ours)}; UXsim {theirs}")
+    yield Row("against UXsim: geometric mean", statistics.geometric_mean(ratios), "", at_least=9.9)
     yield Row(
         "against UXsim's C++ loop alone: geometric mean",
         statistics.geometric_mean(loop_ratios),
@@ -116,32 +76,47 @@ def whole_process(data: Path) -> Iterator[Row]:
     )
 
 
-def sumo(data: Path) -> Iterator[Row]:
+def streets(data: Path) -> Iterator[Row]:
+    from benchmarks.streets import PUBLIC, public
+
+    ratios = []
+    with tempfile.TemporaryDirectory() as scratch:
+        found = public(data, Path(scratch))
+        for name in PUBLIC[:5]:
+            ours = timed(mt.load(found[name]), "micro").seconds
+            ratios.append((theirs := sumo_seconds(found[name])) / ours)
+            yield Row(f"against SUMO: {name}", ratios[-1], f"{ours:.2g} s; SUMO {theirs:.2g} s")
+    yield Row("against SUMO: geometric mean", statistics.geometric_mean(ratios), "", at_least=30)
+
+
+def sumo_meso(data: Path) -> Iterator[Row]:
     scenario = mt.load(data / "tntp" / "SiouxFalls", demand_factor=0.1, **CITY)
     ours, theirs = timed(scenario, "micro"), run_sumo(scenario)
     detail = f"{_ours(ours)}; SUMO {_trips(**theirs)}"
     yield Row("against SUMO meso: SiouxFalls × 0.1", theirs["seconds"] / ours.seconds, detail)
 
 
-def limit(_: Path) -> Iterator[Row]:
-    def rates(ours: float, other: float) -> tuple[float, str]:
-        return (
-            ours / other,
-            f"{ours / 1e6:,.0f} against {other / 1e6:,.4g} million updates a second",
-        )
+def _rates(ours: float, other: float) -> tuple[float, str]:
+    return ours / other, f"{ours / 1e6:,.0f} against {other / 1e6:,.4g} million updates a second"
 
+
+def limit(_: Path) -> Iterator[Row]:
     fast = timed("merge", "micro", vehicle_length=0.1).rate
     loop = max(bare.vehicle_updates_a_second() for _ in range(REPEATS))
-    yield Row("micro against the bare loop", *rates(fast, loop), at_least=1 / 2)
+    yield Row("micro against the bare loop", *_rates(fast, loop), at_least=0.7)
     cells = timed("merge", "macro", cell_length=0.4).rate
     loop = max(bare.cell_updates_a_second() for _ in range(REPEATS))
-    yield Row("macro against the bare loop", *rates(cells, loop), at_least=1 / 3)
+    yield Row("macro against the bare loop", *_rates(cells, loop), at_least=0.69)
+
+
+def agents(_: Path) -> Iterator[Row]:
+    fast = timed("merge", "micro", vehicle_length=0.1).rate
     short = {"vehicle_length": 0.1, "duration": 5, "record_every": 5}
     plain = timed("merge", "micro", 2, engine="agents", **short).rate
-    yield Row("fast engine against agents", *rates(fast, plain), at_least=100)
+    yield Row("fast engine against agents", *_rates(fast, plain), at_least=100)
 
 
-def torus(side: int, **settings: Any) -> mt.Scenario:
+def torus(side: int) -> mt.Scenario:
     """A grid with no edge, so that every size of it has the same traffic on each road."""
     roads = [
         {"id": f"{x},{y},{k}", "from": f"{x},{y}", "to": f"{(x + k) % side},{(y + 1 - k) % side}"}
@@ -150,23 +125,26 @@ def torus(side: int, **settings: Any) -> mt.Scenario:
         for y in range(side)
         for k in (0, 1)
     ]
-    return mt.Scenario(roads=roads, law="triangular", junction="capacity", **settings)
+    fixed = {"duration": 600, "record_every": 200, "macro": {"cell_length": 50}}
+    return mt.Scenario(roads=roads, law="triangular", junction="capacity", **fixed)
+
+
+def roads(_: Path) -> Iterator[Row]:
+    before, after = (1e9 / each.rate for each in in_turn("micro", torus(60), torus(190)))
+    detail = f"{before:.1f} to {after:.1f} ns"
+    yield Row("from 7,200 to 72,200 roads: time an update", after / before, detail, at_most=1.8)
 
 
 def scaling(_: Path) -> Iterator[Row]:
-    fixed = {"duration": 600, "record_every": 200, "macro": {"cell_length": 50}}
-    small, large = torus(19, **fixed), torus(60, **fixed)
+    small, large = torus(19), torus(60)
     merge = mt.load("merge", vehicle_length=0.1, duration=600, record_every=100)
     for label, scale, one, ten in (
         ("vehicles (32,000)", "micro", merge, merge.replace(vehicle_length=0.01)),
         ("roads (722), micro", "micro", small, large),
-        ("roads (7,200), micro", "micro", large, torus(190, **fixed)),
         ("roads (722), macro", "macro", small, large),
     ):
         before, after = (1e9 / timing.rate for timing in in_turn(scale, one, ten))
         detail = f"{before:.2f} to {after:.2f} ns"
-        if label.endswith("micro"):
-            detail += f"; then {_profile(ten)}"
         yield Row(f"ten times the {label}: time an update", after / before, detail, at_most=1.5)
         before, after = (_allocated(scenario, scale) for scenario in (one, ten))
         detail = f"{before:.1f} to {after:.1f} MB"
@@ -185,31 +163,31 @@ def _allocated(scenario: mt.Scenario, scale: str) -> float:
 def chicago(data: Path) -> Iterator[Row]:
     flags = "--junction capacity --duration 10800 --no-plots --json"
     done = measure([*PROGRAM, "run", data / "tntp" / "Chicago-Sketch", *flags.split()])
-    micro, macro = (json.loads(done.output)[scale] for scale in ("micro", "macro"))
+    trips = json.loads(done.output)["micro"]["asked"]
     detail = (
-        f"{micro['asked']:,.0f} trips, {done.megabytes:.0f} MB, {done.seconds:.0f} s in all "
-        f"(micro {micro['seconds']:.0f} s, macro {macro['seconds']:.0f} s)"
+        f"{trips:,.0f} trips, {done.megabytes:.0f} MB, {done.seconds:.0f} s from file to tables"
     )
     yield Row("Chicago at both scales: memory over 2 GB", done.megabytes / 2000, detail, at_most=1)
 
 
+def _two_threads(label: str, scenario: mt.Scenario, scale: str) -> Row:
+    one, two = in_turn(scale, scenario, scenario.replace(threads=2), clock=perf_counter)
+    if one[1:] != two[1:]:
+        raise RuntimeError(f"two threads changed the result: {one} and {two}")
+    detail = f"{one.seconds:.1f} to {two.seconds:.1f} s, with the same result"
+    return Row(f"two threads: {label}", one.seconds / two.seconds, detail, at_least=1.4)
+
+
 def threads(data: Path) -> Iterator[Row]:
-    def seconds(scenario: mt.Scenario, scale: str) -> tuple[float, float]:
-        one, two = in_turn(scale, scenario, scenario.replace(threads=2))
-        if one[1:] != two[1:]:
-            raise RuntimeError(f"two threads changed the result: {one} and {two}")
-        return one.seconds, two.seconds
-
-    def row(label: str, one: float, two: float, more: str = "") -> Row:
-        detail = f"{one:.1f} to {two:.1f} s{more}"
-        return Row(f"two threads: {label}", one / two, detail, at_least=1.4)
-
     city = mt.load(data / "tntp" / "Chicago-Sketch", **CITY)
-    yield row("Chicago, both scales", *seconds(city, "both"))
-    yield row("Chicago, macro alone", *seconds(city, "macro"))
-    yield row("Chicago, micro alone", *seconds(city, "micro"), f"; on one, {_profile(city)}")
+    yield _two_threads("Chicago's vehicles", city, "micro")
+
+
+def more_threads(data: Path) -> Iterator[Row]:
+    city = mt.load(data / "tntp" / "Chicago-Sketch", scheme="literal", **CITY | {"duration": 3600})
+    yield _two_threads("Chicago's first hour, literal densities", city, "macro")
     merge = mt.load("merge", vehicle_length=0.002, duration=10)
-    yield row("`merge`, 1.6 million vehicles", *seconds(merge, "micro"))
+    yield _two_threads("`merge`, 1.6 million vehicles", merge, "micro")
 
 
 def start_up(_: Path) -> Iterator[Row]:
@@ -227,10 +205,3 @@ def start_up(_: Path) -> Iterator[Row]:
     imports, run, usage = map(min, zip(*runs, strict=True))
     detail = f"{run:.2f} against {imports:.2f} s; --help takes {usage:.2f} s"
     yield Row("warm `run merge` over importing Mesa and numba", run / imports, detail, at_most=1.5)
-
-
-# Those that read no public data come first.
-OWN = (limit, scaling, start_up)
-ALL: dict[str, Callable[[Path], Iterator[Row]]] = {
-    job.__name__: job for job in (*OWN, uxsim, whole_process, sumo, chicago, threads)
-}

@@ -22,9 +22,9 @@ NETWORKS = (
 )
 
 
-def surges(seed: int) -> mt.Scenario:
+def surges(seed: int, load: float) -> mt.Scenario:
     """A town whose pairs each ask their trips in ten minutes, so that the mix keeps changing."""
-    scenario = town(seed, side=10, load=0.8, blocks=(60, 600), junction="capacity", duration=7200)
+    scenario = town(seed, side=10, load=load, blocks=(60, 600), junction="capacity", duration=7200)
     starts = np.random.default_rng(seed).uniform(0, 3000, len(scenario.demand))
     demand = [
         {"from": flow.source, "to": flow.target, "trips": flow.volume}
@@ -38,8 +38,8 @@ def cases(data: Path) -> Iterator[tuple[str, mt.Scenario]]:
     for name, factor, rule in NETWORKS if (data / "tntp").is_dir() else ():
         settings = {"demand_factor": factor, "junction": rule, "duration": 10_800}
         yield f"{name} × {factor:g}, `{rule}`", mt.load(data / "tntp" / name, **settings)
-    for seed in (11, 12):
-        yield f"generated town {seed}, in surges", surges(seed)
+    for seed, load in ((11, 0.3), (12, 0.8)):
+        yield f"generated town {seed} × {load}, in surges", surges(seed, load)
 
 
 def apart(found: np.ndarray, reference: np.ndarray, weights: np.ndarray | float = 1.0) -> str:
@@ -59,7 +59,7 @@ def row(scenario: mt.Scenario) -> list[str]:
 
     free = literal.od["free_flow_time"] @ literal.od["trips"] / 3600
     return [
-        f"{hours / free:.1f}",
+        f"{hours / free:.1f}" + ", gridlock" * bool(literal.gridlocks),
         *(f"{both.summary[s]['vehicle_hours'] / hours - 1:+.2%}" for s in ("macro", "micro")),
         apart(*column("density"), both.grid.lane_metres),
         apart(*(np.diff(left, axis=0) for left in column("left"))),

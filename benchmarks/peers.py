@@ -80,3 +80,12 @@ def run_sumo(scenario: mt.Scenario) -> dict[str, float]:
         "trips": float(trips["count"]),
         "mean_time": float(trips["duration"]) + float(trips["departDelay"]),
     }
+
+
+def sumo_seconds(configuration: Path) -> float:
+    """SUMO's microscopic mode until all have arrived, less a run that only loads the network."""
+    import sumo
+
+    command = [Path(sumo.SUMO_HOME, "bin", "sumo"), "-c", configuration, "-W", "--no-step-log"]
+    loading = measure([*command, "--begin", "0", "--end", "0"])
+    return measure([*command, "--end", "-1"]).seconds - loading.seconds

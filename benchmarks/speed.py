@@ -1,17 +1,48 @@
 """Measure speed and memory as ratios within one run. Print the table, and draw it.
 
-uv run --group peers benchmarks/speed.py [NAME ...]
+uv run --group peers benchmarks/speed.py [--cpu] [NAME ...]
 """
 
 import argparse
 import os
 import platform
+import subprocess
+import sys
 from pathlib import Path
 
+import against_release as release
+import measures
 from matplotlib.figure import Figure
-from measures import ALL, OWN, Row
+from measures import Row
+from processes import BY_CPU
 
 import mesa_traffic as mt
+
+TARGETS = (
+    release.berlin_densities,
+    release.berlin_vehicles,
+    release.chicago_densities,
+    release.assign,
+    measures.streets,
+    measures.uxsim,
+    measures.limit,
+    measures.roads,
+    measures.threads,
+    release.first_run,
+)
+MORE = (
+    release.small_runs,
+    measures.agents,
+    measures.scaling,
+    measures.start_up,
+    measures.whole_process,
+    measures.sumo_meso,
+    measures.chicago,
+    measures.more_threads,
+)
+ALL = {job.__name__: job for job in (*TARGETS, *MORE)}
+GROUPS = {"targets": TARGETS, "more": MORE}
+WITHOUT_DATA = ("limit", "roads", "first_run", "agents", "scaling", "start_up")
 
 
 def target(row: Row) -> str:
@@ -48,19 +79,26 @@ def draw(rows: list[Row], file: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(ALL)}; default all")
+    parser.add_argument("names", nargs="*", help=f"targets (default), more, {', '.join(ALL)}")
+    parser.add_argument("--cpu", action="store_true", help="time the processor, on a busy machine")
     default_data = Path(__file__).resolve().parents[2] / "shared" / "data"
     parser.add_argument("--data", type=Path, default=default_data, help="the folder above tntp/")
     parser.add_argument("--picture", type=Path, default=Path("results/speed.png"))
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - ALL.keys():
+    if unknown := set(arguments.names) - ALL.keys() - GROUPS.keys():
         parser.error(f"unknown measure {', '.join(unknown)}")
+    if arguments.cpu:
+        os.environ[BY_CPU] = "1"
+    sys.path.append(str(Path(__file__).resolve().parents[1]))  # for `benchmarks.streets`
+    jobs = [
+        job for name in arguments.names or ["targets"] for job in GROUPS.get(name) or [ALL[name]]
+    ]
     mt.run("merge")  # Fill the cache of compiled kernels.
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| measure | ratio | target | figures |\n|---|---:|---|---|")
     rows = []
-    for name in arguments.names or ALL:
-        if ALL[name] not in OWN and not (arguments.data / "tntp").is_dir():
+    for name in (job.__name__ for job in jobs):
+        if name not in WITHOUT_DATA and not (arguments.data / "tntp").is_dir():
             print(f"| {name} | | | skipped: no tntp/ in {arguments.data}; give --data |")
             continue
         try:
@@ -70,6 +108,8 @@ def main() -> None:
                 print(f"| {row.name} | {ratio} | {target(row)} | {row.detail} |", flush=True)
         except ModuleNotFoundError as error:
             print(f"| {name} | | | skipped: {error}; install the peers group |")
+        except subprocess.CalledProcessError:
+            print(f"| {name} | | | skipped: release 0.1 needs a clone with its git history |")
     if rows:
         draw(rows, arguments.picture)
         print(f"\nDrawn in {arguments.picture}")

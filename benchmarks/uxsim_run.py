@@ -3,9 +3,9 @@
 import json
 import sys
 from pathlib import Path
-from time import perf_counter
 
 import uxsim
+from processes import now
 
 case = json.loads(Path(sys.argv[1]).read_text())
 world = uxsim.World(
@@ -32,10 +32,10 @@ world.finalize_scenario()
 # The engine's own loop is timed apart from the Python that follows it in the same call.
 after_loop = []
 sync = world._sync_from_cpp
-world._sync_from_cpp = lambda: (after_loop.append(perf_counter()), sync())
-began = perf_counter()
+world._sync_from_cpp = lambda: (after_loop.append(now()), sync())
+began = now()
 world.exec_simulation()
-seconds = perf_counter() - began
+seconds = now() - began
 
 analyzer = world.analyzer
 if case["tables"]:

@@ -5,7 +5,7 @@ import pytest
 
 import mesa_traffic as mt
 from mesa_traffic.simulation import scheme
-from tests.networks import road, town
+from tests.networks import road, tangle, town
 from tests.simulation.runs import STREET, assert_same_tables, finished
 
 RULES = ("multipath", "capacity", "maxflux")
@@ -72,6 +72,30 @@ def test_each_road_carries_the_trips_of_its_paths_and_no_others(rule, arrivals):
     )
     for totals in (record.totals for record in series):
         assert totals.waiting + totals.on_road + totals.arrived == pytest.approx(totals.asked)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_paths_that_loop_and_trips_that_start_at_once_all_arrive(seed):
+    rng, network = np.random.default_rng(seed), tangle(seed, one_lane=False).roads
+    demand, expected = [], dict.fromkeys((each.id for each in network), 0.0)
+    for _ in range(8):
+        path = [network[rng.integers(len(network))]]
+        while len(path) < 6 and (exits := [r for r in network if r.source == path[-1].target]):
+            path.append(exits[rng.integers(len(exits))])
+        start, trips = rng.uniform(0, 200), rng.choice([0, 0.02, 0.05])
+        end = start + rng.choice([0, 30])
+        demand.append({"path": [r.id for r in path], "trips": trips, "start": start, "end": end})
+        for each in path:
+            expected[each.id] += trips
+    roads = [road(r.id, r.source, r.target, r.length, r.speed, lanes=r.lanes) for r in network]
+    settings = {"jam_spacing": 1, "junction": RULES[seed % 3], "duration": 1500, "scale": "macro"}
+    scenario = mt.Scenario(roads=roads, demand=demand, **settings)
+    last = records(scenario, scheme="packets", cell_length=1)[-1]
+    np.testing.assert_allclose(last.left, list(expected.values()), atol=1e-6)
+
+
+def test_a_network_without_traffic_stays_empty():
+    assert records(crossing(duration=60))[-1].totals[:6] == (0,) * 6
 
 
 def crossing(**settings):
