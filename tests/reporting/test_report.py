@@ -9,6 +9,7 @@ import pytest
 
 import mesa_traffic as mt
 from mesa_traffic.reporting.document import report_page
+from tests.browsers import browser as browser
 from tests.commands import command
 from tests.small import AWKWARD, awkward, bottleneck, corridor
 
@@ -78,3 +79,30 @@ def test_the_fit_to_counts():
     text = words(report_page(mt.run(corridor(), observed=counts)))
     assert "Counts that match (GEH below 5) 50.0% 50.0%" in text
     assert "b the start 400 veh/h 150 veh/h 15.1" in text
+
+
+def test_the_map_in_a_browser(folders, browser):
+    page, requests, faults = browser.new_page(), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", faults.append)
+    page.goto((file := folders / "after" / "report.html").as_uri())
+    chart = page.locator("#map")
+    chart.scroll_into_view_if_needed()
+    assert "High Street" in chart.text_content()
+
+    def drawn(selector):
+        return page.locator(selector).evaluate_all(
+            "paths => Math.max(...paths.map(path => path.getBBox().width))"
+        )
+
+    assert page.locator("#map .scale").text_content() == "200 m"
+    assert drawn("#map .bar") / drawn("#map .road") == pytest.approx(200 / 1000, rel=0.02)
+    page.get_by_label("Zoom in").click()
+    page.locator("#map .scale", has_text="100 m").wait_for()
+    page.get_by_text("Traffic after").click()
+    assert "vehicles" in page.locator("#key").text_content()
+    assert (faults, [url for url in requests if not url.startswith("data:")]) == (
+        [],
+        [file.as_uri()],
+    )
+    page.close()
