@@ -126,7 +126,7 @@ class Survey:
     def first_guess(self) -> Motorway:
         """Triangular laws with the free speeds, and the highest flows as capacities."""
         speed, lanes = self.free_speed, self.stations.lanes
-        capacity = 1.05 * self.peak
+        capacity = 1.03 * self.peak
         if lanes is None:
             jam = capacity / 3600 * (1 / speed + 1 / np.minimum(WAVE, speed / 2))
         else:

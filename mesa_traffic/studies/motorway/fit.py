@@ -27,7 +27,7 @@ _FREE, _FINE = [1, 1, 0.5, 0.5], [0.5, 0.5, 0.25, 0.25, 0.1]
 _HESITANT_PULL, _HESITANT = [1, 1, 0.5], [1, 0.5, 0.5]
 _ROUGH_CELLS = 4  # times the scenario's
 # A richer model is kept only if it lowers the squared errors by this part.
-_WORTHWHILE = 0.1
+_WORTHWHILE = 0.2
 _LEAST_SAG = 0.03
 _MOST_WORK, _MOST_SLOPES = 2e10, 1e8  # cell updates, and numbers kept, in one round
 
@@ -62,9 +62,8 @@ def fit_motorway(
     survey, motorway = stages.survey, stages.unknowns.motorway(stages.best)
     draft = draft_from(survey, motorway)
     draft.read.append("The laws and the ramps are fitted to these stations.")
-    queued = (survey.speed < CONGESTED * survey.free_speed)[stations.scored].any(axis=0)
-    # A road shows its capacity by holding a queue, or by serving the one before it.
-    shown = queued | np.append(False, queued[:-1])
+    diagram = stages.unknowns.diagram
+    shown = diagram.reached
     names, notes = road_ids(stations), []
     if not shown.any():
         notes.append(
@@ -73,7 +72,12 @@ def fit_motorway(
         )
     elif not shown.all():
         unshown = listing(name for name, known in zip(names, shown, strict=True) if not known)
-        notes.append(f"No queue was measured at {unshown}, so a capacity there is a lower bound.")
+        notes.append(f"No queue was measured at {unshown}, so the capacity there is a guess.")
+    if shown.any() and not diagram.shows_wave:
+        notes.append(
+            "The queues are too brief or too steady to show their wave speed, so a usual one is "
+            "assumed. The capacities, except at a bottleneck, depend on it."
+        )
     stretches = [
         {
             "road": name,

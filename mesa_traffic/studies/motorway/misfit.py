@@ -42,6 +42,7 @@ class Misfit:
         whole = self._reach.sum(axis=1) > stations.position[-1] / 2
         self._whole, self._reach = whole, self._reach[whole]
         self._time = self._travel_time(np.nan_to_num(speed, nan=1.0)[None])
+        self.size = len(self._speed) + len(self._sizes) + int(whole.sum())
 
     def __call__(self, flow: Floats, speed: Floats) -> Floats:
         """By motorway, from flows and speeds by motorway, interval and station."""

@@ -14,7 +14,7 @@ from mesa_traffic.studies.motorway.unknowns import Unknowns
 # Each round tries all these steps at once: by damping, and then by length.
 _DAMPING = np.geomspace(1, 3000, WIDTH // 2)
 _LENGTHS = (1.0, 0.4)
-_LEAST_ERROR = 0.01  # of the expected sum of squares: no fit is believed to be closer
+_LEAST_ERROR = 0.1  # of the expected sum of squares: no fit is believed to be closer
 
 
 class Search:
@@ -29,13 +29,18 @@ class Search:
         self._random = np.random.default_rng(0)
 
     def residuals(self, model: Corridor, vectors: Floats) -> Floats:
-        """By vector."""
-        batches = (vectors[k : k + WIDTH] for k in range(0, len(vectors), WIDTH))
-        return np.vstack([self.misfit(*model.measure(self.unknowns.motorways(b))) for b in batches])
+        """By vector: those of the run, and then those of the diagram."""
+        unknowns, rows = self.unknowns, []
+        for first in range(0, len(vectors), WIDTH):
+            motorways = unknowns.motorways(vectors[first : first + WIDTH])
+            run = self.misfit(*model.measure(motorways))
+            rows.append(np.hstack([run, unknowns.diagram(motorways)]))
+        return np.vstack(rows)
 
     def costs(self, vectors: Floats, residuals: Floats) -> Floats:
         """By vector: twice the negative logarithm of its probability."""
         distance = ((vectors / self.unknowns.spread) ** 2).sum(axis=1)
+        distance += (residuals[:, self.misfit.size :] ** 2).sum(axis=1)
         cost: Floats = self.misfit.expected * np.log(self._variance(residuals)) + distance
         return cost
 
@@ -66,7 +71,8 @@ class Search:
         return vector
 
     def _variance(self, residuals: Floats) -> Floats:
-        variance: Floats = (residuals**2).sum(axis=-1) / self.misfit.expected + _LEAST_ERROR
+        squares = residuals[..., : self.misfit.size] ** 2
+        variance: Floats = squares.sum(axis=-1) / self.misfit.expected + _LEAST_ERROR
         return variance
 
     def _slopes(self, model: Corridor, vector: Floats, free: Flags, size: float) -> Floats:
@@ -79,13 +85,14 @@ class Search:
         return slopes
 
     def _trials(self, vector: Floats, residual: Floats, free: Flags, slopes: Floats) -> Floats:
-        unknowns, variance = self.unknowns, self._variance(residual)
+        unknowns, weight = self.unknowns, np.ones(len(residual))
+        weight[: self.misfit.size] = self._variance(residual) ** -0.5
         spread, at = unknowns.spread[free], vector[free]
-        scaled = slopes * spread[:, None]
-        downhill = -(scaled @ residual / variance + at / spread)
+        scaled = slopes * spread[:, None] * weight
+        downhill = -(scaled @ (residual * weight) + at / spread)
         # An unknown that is pressed against its bound stays there.
         moves = np.where(downhill > 0, at < unknowns.high[free], at > unknowns.low[free])
-        curvatures, axes = eigh(scaled[moves] @ scaled[moves].T / variance, driver="evd")
+        curvatures, axes = eigh(scaled[moves] @ scaled[moves].T, driver="evd")
         steps = (downhill[moves] @ axes / (curvatures + _DAMPING[:, None])) @ axes.T
         trials = np.tile(vector, (WIDTH, 1))
         trials[:, np.flatnonzero(free)[moves]] += (

@@ -8,10 +8,12 @@ from macro.compiled.arrays import Flags, Floats
 from macro.roads.network import JAM_SPACING
 from mesa_traffic.readers.stations.measured import CONGESTED, moving_mean
 from mesa_traffic.readers.stations.motorway import MOST_CRITICAL, WAVE, Motorway, Survey
+from mesa_traffic.studies.motorway.diagram import Diagram
 
 SLOWEST_WAVE, FASTEST_WAVE = 2.5, 9.0  # m/s
 _KNOT_SPACING = 1800.0  # s, at least, between the corners of a ramp's correction
 _MOST_KNOTS = 600  # on all roads together
+_HELD = 0.002  # the spread of an unknown that the measurements cannot move
 _RELAXATION = 60.0
 
 
@@ -36,7 +38,7 @@ KINDS = {
     "exit": Kind(0.1, 0.02, -0.3, 0.3),  # on what the exit passes in a queue
     "exit_count": Kind(1.0, 0.1, 0.0, 1.0),  # how far that follows the count, and not the speed
     "backlog": Kind(0.2, 0.02, 0.0, 0.3),  # the queue before the entrance, as a part of the flow
-    "filling": Kind(0.3, 0.05, -0.5, 1.5),  # on the density at time 0
+    "filling": Kind(0.5, 0.05, -1.0, 1.5),  # on the density at time 0
     "hesitation": Kind(0.5, 0.03, 0.0, 0.6),
     "relaxation": Kind(1.0, 0.2, -2.0, 1.5),
 }
@@ -57,6 +59,18 @@ class Unknowns:
         self.kinds = np.repeat(list(KINDS), [sizes.get(name, 1) for name in KINDS])
         self.spread, self.probe, self.low, self.high = np.array([KINDS[k] for k in self.kinds]).T
         self._where = {name: self.kinds == name for name in KINDS}
+        self.diagram = Diagram(survey)
+        # Stations whose queues lie close to parallel lines share one wave speed.
+        self.spread[self._where["own_wave"]] = min(KINDS["own_wave"].spread, 3 * self.diagram.scatter)
+        self._wave = WAVE
+        if not self.diagram.shows_wave:
+            self._wave = self.diagram.wave_of_whole_lanes()
+            self.spread[self.of("wave", "own_wave")] = _HELD
+        # A road that never met its capacity has as much to spare as the nearest one that did.
+        known = np.flatnonzero(self.diagram.reached)
+        self._like = np.arange(roads)
+        if len(known):
+            self._like = known[np.abs(self._like[:, None] - known).argmin(axis=1)]
         self.fastest = self.guess.speed * np.exp(KINDS["speed"].high)
         self._early = _early_arrivals(survey)
 
@@ -68,11 +82,13 @@ class Unknowns:
         """One motorway for each row."""
         survey, guess, lanes = self.survey, self.guess, self.survey.stations.lanes
         x = {name: vectors[:, where] for name, where in self._where.items()}
-        speed, capacity = guess.speed * np.exp(x["speed"]), guess.capacity * np.exp(x["capacity"])
+        spare = np.maximum(x["capacity"][:, self._like], 0) * (self._like != np.arange(len(self._like)))
+        speed = guess.speed * np.exp(x["speed"])
+        capacity = guess.capacity * np.exp(x["capacity"] + spare)
         critical = capacity / 3600 / (speed * (1 - x["sag"]))  # vehicles a metre
         if lanes is None:
             spacing = JAM_SPACING + 0 * x["wave"]
-            wave = (WAVE * np.exp(x["wave"] + x["own_wave"])).clip(SLOWEST_WAVE, FASTEST_WAVE)
+            wave = (self._wave * np.exp(x["wave"] + x["own_wave"])).clip(SLOWEST_WAVE, FASTEST_WAVE)
             jam = critical + capacity / 3600 / wave
         else:  # The lanes stay as stated, and the length of a stopped vehicle is fitted.
             spacing = JAM_SPACING * np.exp(x["wave"])

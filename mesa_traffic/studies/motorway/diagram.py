@@ -1,0 +1,102 @@
+"""What the stations' own flows and densities say of the laws, without any run.
+
+A run can match the speeds with many pairs of capacity and wave speed. These points tell them
+apart, and count for more the less they scatter.
+"""
+
+import numpy as np
+from scipy.ndimage import binary_erosion
+
+from macro.compiled.arrays import Flags, Floats, Ints
+from macro.roads.network import JAM_SPACING
+from mesa_traffic.readers.stations.measured import CONGESTED, upper
+from mesa_traffic.readers.stations.motorway import WAVE, Motorway, Survey
+
+_LEAST_SCATTER = 0.002  # as a part of a station's highest flow
+_WAVES = WAVE * np.geomspace(0.5, 2, 141)
+_STEADY = 0.03  # relative, of a speed
+_INDEPENDENT = 24  # points at one station: more than that repeat the same errors
+_DISCHARGE = 900.0  # s for which a queue's head must stand still to show a bottleneck
+
+
+class Diagram:
+    """The points in a queue lie on the congested branch, and those just after it at capacity."""
+
+    def __init__(self, survey: Survey) -> None:
+        stations = survey.stations
+        flow, speed = stations.flow / survey.peak, stations.speed
+        known = np.isfinite(flow + speed) & stations.scored[:, None]
+        slow = known & (speed < CONGESTED * survey.free_speed)
+        # An interval at a queue's edge mixes the two branches, and lies on neither.
+        queued = _lasting(slow, 3)
+        head = np.pad(slow[:, :-1], ((0, 0), (1, 0))) & known & (speed > 0.9 * survey.free_speed)
+        head = _lasting(head, max(round(_DISCHARGE / stations.period), 3))
+        self._peak = survey.peak
+
+        error = _off_one_wave(np.where(queued, flow, np.nan), speed)
+        self.scatter = _scatter(error)
+        queued &= np.abs(error) < 3 * self.scatter
+        self._station, self._weight = _weights(queued, self.scatter)
+        self._flow, self._speed = flow[queued], speed[queued]
+        # Queues that always have the same speed give one point of the branch, and not its slope.
+        change = (speed / upper(np.where(queued, speed, np.nan), 0.5) - 1)[queued]
+        self.shows_wave = bool(len(change) and np.quantile(np.abs(change), 0.9) > _STEADY)
+
+        level = upper(np.where(head, flow, np.nan), 0.5)
+        scatter = _scatter(np.where(head, flow - level, np.nan))
+        self._head, self._head_weight = _weights(head, scatter)
+        self._level = level[self._head]
+        self._pace_before = np.roll(speed / survey.free_speed, 1, axis=1)[head]
+        # By road: whether a queue stood on it or just before it.
+        self.reached: Flags = slow.any(axis=0) | head.any(axis=0)
+
+    def __call__(self, motorways: Motorway) -> Floats:
+        """Residuals by motorway, in standard errors."""
+        m, station = motorways, self._station
+        # In a steady queue, drivers are as cautious as their speed makes them.
+        caution = 1 + m.hesitation * (1 - self._speed / m.speed[:, station])
+        branch = (3600 * m.jam / self._peak)[:, station]
+        branch = branch * _branch(m.wave[:, station] / caution, self._speed) - self._flow
+        discharge = (m.capacity / self._peak)[:, self._head]
+        discharge = discharge / (1 + m.hesitation * (1 - self._pace_before)) - self._level
+        return np.hstack([branch * self._weight, discharge * self._head_weight])
+
+    def wave_of_whole_lanes(self) -> float:
+        """A usual wave speed with which the queues fill whole lanes, for want of a measured one."""
+        flow = self._flow * self._peak[self._station] / 3600
+        lanes = JAM_SPACING * flow / _branch(_WAVES[:, None], self._speed)
+        broken = np.abs(lanes - np.round(lanes)).sum(axis=1) / max(len(flow), 1)
+        return float(_WAVES[np.argmin(broken + np.log(_WAVES / WAVE) ** 2)])
+
+
+def _branch(wave: Floats | float, speed: Floats) -> Floats:
+    """A queue's flow over its jam density. Counts are noisier than speeds, so speed is given."""
+    return wave * speed / (wave + speed)
+
+
+def _lasting(flags: Flags, intervals: int) -> Flags:
+    lasting: Flags = binary_erosion(flags, np.ones((intervals, 1), bool))
+    return lasting
+
+
+def _off_one_wave(flow: Floats, speed: Floats) -> Floats:
+    """Each flow's distance from its station's branch, with the wave speed that suits all best."""
+
+    def errors(wave: float) -> Floats:
+        shape = _branch(wave, speed)
+        return flow - shape * upper(flow / shape, 0.5)
+
+    return min(map(errors, _WAVES), key=lambda error: np.nansum(np.abs(error)))
+
+
+def _scatter(errors: Floats) -> float:
+    """A standard deviation that a few stray points do not move. Too few points prove nothing."""
+    known = np.abs(errors[np.isfinite(errors)])
+    spare = len(known) - np.isfinite(errors).any(axis=0).sum()
+    return max(float(np.quantile(known, 0.7)), _LEAST_SCATTER) if spare >= 4 else 0.1
+
+
+def _weights(points: Flags, scatter: float) -> tuple[Ints, Floats]:
+    """Each point's station and weight."""
+    station = np.nonzero(points)[1]
+    return station, np.sqrt(np.minimum(_INDEPENDENT / points.sum(axis=0)[station], 1)) / scatter
