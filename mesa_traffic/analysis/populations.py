@@ -12,7 +12,7 @@ from macro.density.solver import Solver
 from macro.errors import InputError
 from macro.roads.layout import Layout
 from macro.roads.rows import EXIT, Leg
-from mesa_traffic.micro.rule import choose_leg
+from mesa_traffic.micro.draws import Draws, leg_after, of_some
 from mesa_traffic.micro.scheduler import Traffic
 from mesa_traffic.simulation.control.loop import ACTUATORS
 from mesa_traffic.simulation.control.roads import RoadControl
@@ -116,12 +116,16 @@ def _itineraries(
     hops = fleet.vehicles.hop[traffic.vehicle].astype(np.int64)
     starts = from_origin.astype(np.int64) if whole else hops - back
     roads = np.full((len(first), count), EXIT, np.int64)
-    walk(fleet.legs, first, fleet.vehicles.key[traffic.vehicle].astype(np.int64), starts, roads)
+    keys = fleet.vehicles.key[traffic.vehicle].astype(np.int64)
+    draws = of_some(simulation.scheduler.draws, traffic.vehicle)
+    walk(fleet.legs, first, keys, draws, starts, roads)
     return roads, hops - from_origin
 
 
 @kernel
-def walk(legs: Table[Leg], first: Ints, keys: Ints, starts: Ints, roads: Ints) -> None:
+def walk(
+    legs: Table[Leg], first: Ints, keys: Ints, draws: Draws, starts: Ints, roads: Ints
+) -> None:
     """Fill each vehicle's row of `roads` with the links of its legs, from its `starts`-th on."""
     for vehicle in range(len(first)):
         leg = first[vehicle]
@@ -130,4 +134,4 @@ def walk(legs: Table[Leg], first: Ints, keys: Ints, starts: Ints, roads: Ints) -
                 break
             if hop >= starts[vehicle]:
                 roads[vehicle, hop - starts[vehicle]] = legs[leg].link
-            leg = choose_leg(legs, legs[leg].next, keys[vehicle], hop + 1)
+            leg = leg_after(legs, leg, keys[vehicle], hop + 1, draws, vehicle)

@@ -12,6 +12,7 @@ from macro.roads.routes import steps_along
 from macro.roads.rows import EXIT
 from mesa_traffic.analysis.populations import walk
 from mesa_traffic.analysis.tables import labels
+from mesa_traffic.micro.draws import no_draws, of_some
 from mesa_traffic.micro.scheduler import ENDLESS_PATH_SHOWN
 from mesa_traffic.simulation.simulation import Simulation
 
@@ -26,7 +27,9 @@ class TripLabels:
         """`added` are the names of the inflows that actions have added."""
         self._plan, self._legs, self._added = simulation.plan, simulation.plan.layout.legs, added
         self._first = self._inflow = self._keys = self._hops = np.zeros(0, np.int64)
+        self._draws = no_draws()
         if len(agents):
+            self._draws = of_some(simulation.scheduler.draws, agents)
             self._legs = simulation.scheduler.fleet.legs
             roster, vehicles = simulation.scheduler.roster, simulation.scheduler.fleet.vehicles
             self._first, self._inflow, self._keys, self._hops = (
@@ -86,7 +89,8 @@ class TripLabels:
         known = ~from_origin.astype(bool) & ~self._legs.drawn[self._first[agents]]
         counts[known] = ENDLESS_PATH_SHOWN
         roads = np.full((len(agents), counts.max()), EXIT, np.int64)
-        walk(self._legs, self._first[agents], self._keys[agents], from_origin, roads)
+        keys, draws = self._keys[agents], self._draws[agents]
+        walk(self._legs, self._first[agents], keys, draws, from_origin, roads)
         roads[np.arange(roads.shape[1]) >= counts[:, None]] = EXIT
         ids, which = list(self._plan.network.index), np.zeros(len(agents), np.int64)
         for column in roads.T:

@@ -1,6 +1,6 @@
-"""Vehicles' draws of turns: dealing them evenly, and noting them before the shares change.
+"""The turns that vehicles have taken, where their keys no longer tell.
 
-After such a change, a vehicle's key no longer tells which turns it took.
+That is so once the shares have changed, or the turns have been dealt.
 """
 
 from typing import TypeAlias
@@ -8,24 +8,16 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from macro.compiled.arrays import Ints, places
+from macro.compiled.arrays import Ints
 from macro.compiled.jit import inlined, kernel
 from macro.compiled.tables import Table
 from macro.roads.rows import EXIT, Leg
-from mesa_traffic.micro.rows import Booking, Fleet
+from mesa_traffic.micro.rows import Fleet
 from mesa_traffic.micro.rule import choose_leg
 
 # By vehicle and hop: one more than the place of its leg in the fan, or 0 if that is not noted.
+# Hop 0 is no draw, and its column has the hops up to which all are noted.
 Draws: TypeAlias = NDArray[np.int16]
-
-
-def deal_evenly(fleet: Fleet, roster: Table[Booking]) -> None:
-    """Number the vehicles of each origin in order, with the negative keys of an even sequence."""
-    asked = np.flatnonzero(roster.inflow >= 0)
-    asked = asked[np.argsort(roster.first_leg[asked], kind="stable")]
-    first, sizes = np.unique(roster.first_leg[asked], return_index=True, return_counts=True)[1:]
-    start = np.repeat(fleet.vehicles.key[asked[first]] // 2, sizes)  # So the seed still counts.
-    fleet.vehicles.key[asked] = -1 - start - places(sizes)
 
 
 def no_draws() -> Draws:
@@ -49,14 +41,19 @@ def leg_after(legs: Table[Leg], leg: int, key: int, hop: int, draws: Draws, labe
     return choose_leg(legs, first, key, hop)
 
 
+def with_room(draws: Draws, rows: int, columns: int) -> Draws:
+    """The same, or a copy that is at least so large."""
+    if rows <= draws.shape[0] and columns <= draws.shape[1]:
+        return draws
+    spare = columns // 2 * (columns > draws.shape[1])
+    growth = max(rows - draws.shape[0], 0), max(columns + spare - draws.shape[1], 0)
+    return np.pad(draws, [(0, extra) for extra in growth])
+
+
 def noted(draws: Draws, fleet: Fleet, first_legs: Ints) -> Draws:
     """With all the turns that have been drawn up to now."""
     hops = fleet.vehicles.hop.astype(np.int64)
-    rows, columns = len(hops), int(hops.max(initial=0)) + 1
-    if rows > draws.shape[0] or columns > draws.shape[1]:
-        spare = columns // 2 * (columns > draws.shape[1])
-        growth = max(rows - draws.shape[0], 0), max(columns + spare - draws.shape[1], 0)
-        draws = np.pad(draws, [(0, extra) for extra in growth])
+    draws = with_room(draws, len(hops), int(hops.max(initial=0)) + 1)
     _note(fleet.legs, first_legs.astype(np.int64), fleet.vehicles.key.astype(np.int64), hops, draws)
     return draws
 
@@ -65,8 +62,9 @@ def noted(draws: Draws, fleet: Fleet, first_legs: Ints) -> Draws:
 def _note(legs: Table[Leg], first: Ints, keys: Ints, hops: Ints, draws: Draws) -> None:
     for label in range(len(first)):
         leg = first[label]
-        for hop in range(1, 1 if draws[label, hops[label]] else hops[label] + 1):
+        for hop in range(1, 1 if draws[label, 0] == hops[label] else hops[label] + 1):
             if leg == EXIT:
                 break
             after = leg_after(legs, leg, keys[label], hop, draws, label)
             draws[label, hop], leg = after - legs[leg].next + 1, after
+        draws[label, 0] = hops[label]

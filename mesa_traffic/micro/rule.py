@@ -12,8 +12,6 @@ from mesa_traffic.micro.rows import FleetLink
 
 # On an empty cycle a path has no end, so a driver looks at most this many drawn turns ahead.
 MOST_TURNS_AHEAD = 1000
-# By hop: the root of a prime. Multiples of these fill the unit cube evenly (Richtmyer's sequence).
-_STRIDES = np.sqrt([n for n in range(2, 4000) if all(n % k for k in range(2, min(n, 64)))]) % 1
 
 
 class Driving(NamedTuple):
@@ -88,14 +86,11 @@ def choose_leg(legs: Table[Leg], first: int, key: int, hop: int) -> int:
     """The leg that a vehicle takes as its `hop`-th, from the fan that starts at `first`.
 
     The draw is a hash of the vehicle's random key and `hop`. So the whole path is fixed at the
-    start, however far ahead and in whatever order it is looked at. A negative key is a place
-    in an even sequence, so that vehicles with consecutive keys keep close to the shares.
+    start, however far ahead and in whatever order it is looked at.
     """
     if first == EXIT or legs[first].fan == 1:
         return first
     draw = _mix(key ^ _mix(hop + 1)) / 2**32
-    if key < 0:
-        draw = -key * _STRIDES[hop % len(_STRIDES)] % 1.0
     last: int = first + legs[first].fan - 1
     for leg in range(first, last):
         draw -= legs[leg].share

@@ -66,7 +66,7 @@ class Survey:
         self.free_speed = between(stations.free_speed, position)
         gaps = np.diff(position)
         # Cells need be no finer than the way that a jam travels in an interval.
-        self.cell_length = 50.0 if period * WAVE < 200 or gaps.min() < 100 else 100.0
+        self.cell_length = 50.0 if period * WAVE <= 300 or gaps.min() < 100 else 100.0
         self.lengths = np.round(np.append(2 * SETBACK, gaps), 1).clip(0.1)
         self.detectors = np.round(self.lengths - np.minimum(SETBACK, self.lengths / 2), 1)
         # The exit lies beyond the last station, so a jam is there before it is measured.

@@ -12,15 +12,18 @@ from macro.density.solver import Solver
 from macro.density.street_state import street_tables
 from macro.errors import InputError
 from macro.roads.rows import EXIT
-from mesa_traffic.micro.draws import deal_evenly, no_draws, noted
+from mesa_traffic.micro.dealing import Dealer
+from mesa_traffic.micro.draws import noted
 from mesa_traffic.scenario.actions import Action
 from mesa_traffic.simulation.control.actuator import Actuator, AnySolver
 from mesa_traffic.simulation.control.halves import halves, note_change, plain
 from mesa_traffic.simulation.plan import Plan
 
+_IDLE = 10  # pauses between two deals while the roads are empty
+
 
 class TurnControl(Actuator):
-    """Rewrites the shares in a road's fans of legs."""
+    """Rewrites the shares in a road's fans of legs, and deals turns evenly on request."""
 
     changes = ("turns",)
 
@@ -28,8 +31,10 @@ class TurnControl(Actuator):
         super().__init__(plan, solver, find)
         self._turns: dict[int, Mapping[str, float]] = {}  # by road, where they have changed
         self._noted_at = -1.0
+        self._dealer = None
         if self.works_unasked(plan) and (vehicles := halves(solver).vehicles):
-            deal_evenly(vehicles.fleet, vehicles.roster)
+            self._dealer = Dealer(vehicles)
+            self.next_time = self._dealer.pause
 
     @classmethod
     def works_unasked(cls, plan: Plan) -> bool:
@@ -54,14 +59,25 @@ class TurnControl(Actuator):
         road, vehicles = self.plan.network.index[action.road or ""], halves(self.solver).vehicles
         self._turns[road] = action.turns or {}
         if vehicles and self._noted_at != action.time:
-            vehicles.draws = noted(
-                getattr(vehicles, "draws", no_draws()), vehicles.fleet, vehicles.roster.first_leg
-            )
+            if self._dealer:
+                self._dealer.deal()
+            vehicles.draws = noted(vehicles.draws, vehicles.fleet, vehicles.roster.first_leg)
             self._noted_at = action.time
         self._write([road])
 
+    def decide(self, time: float) -> None:
+        """Deal the turns of the vehicles that have entered a road."""
+        if self._dealer and (vehicles := halves(self.solver).vehicles):
+            self._dealer.deal()
+            note_change(vehicles)
+            clock = plain(vehicles.fleet.clock)[0]
+            empty = clock["due"] == clock["arrived"] and not halves(self.solver).densities
+            self.next_time = time + self._dealer.pause * (_IDLE if empty else 1)
+
     def rewire(self) -> None:
         """Give the present shares to legs that are new."""
+        if self._dealer:
+            self._dealer.rewire()
         self._write(list(self._turns))
 
     def _write(self, roads: list[int]) -> None:

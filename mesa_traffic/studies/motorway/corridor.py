@@ -32,7 +32,9 @@ class Corridor:
         self._steps = math.ceil(self._period * float((fastest / self._widths).max()))
         self._step_of = np.arange(len(survey.flow)) // survey.per_step
         self._measured = survey.flow / 3600 / survey.speed.clip(1)
-        self._pull = np.minimum(pull * counts * self._period / self._steps, 0.5).astype(np.float32)
+        gaps = np.isnan(survey.stations.flow + survey.stations.speed)
+        part = np.minimum(pull * counts * self._period / self._steps, 0.5)
+        self._pull = (part * (~gaps | gaps.all(axis=0))).astype(np.float32)
         # The cells updated for one motorway. A node costs as much as several.
         self.cost = (len(self._road) + 4 * len(counts)) * self._steps * len(survey.flow)
 

@@ -13,6 +13,8 @@ from mesa_traffic.readers.stations.measured import CONGESTED, upper
 from mesa_traffic.readers.stations.motorway import WAVE, Motorway, Survey
 
 _LEAST_SCATTER = 0.002  # as a part of a station's highest flow
+# Points that scatter more than this do not follow the law's shape, and their errors are no noise.
+_CLOSE = 0.02
 _WAVES = WAVE * np.geomspace(0.5, 2, 141)
 _STEADY = 0.03  # relative, of a speed
 _INDEPENDENT = 24  # points at one station: more than that repeat the same errors
@@ -35,6 +37,7 @@ class Diagram:
 
         error = _off_one_wave(np.where(queued, flow, np.nan), speed)
         self.scatter = _scatter(error)
+        self.is_close = self.scatter < _CLOSE
         queued &= np.abs(error) < 3 * self.scatter
         self._station, self._weight = _weights(queued, self.scatter)
         self._flow, self._speed = flow[queued], speed[queued]
@@ -98,5 +101,5 @@ def _scatter(errors: Floats) -> float:
 
 def _weights(points: Flags, scatter: float) -> tuple[Ints, Floats]:
     """Each point's station and weight."""
-    station = np.nonzero(points)[1]
-    return station, np.sqrt(np.minimum(_INDEPENDENT / points.sum(axis=0)[station], 1)) / scatter
+    station, error = np.nonzero(points)[1], scatter * (1 + (scatter / _CLOSE) ** 4)
+    return station, np.sqrt(np.minimum(_INDEPENDENT / points.sum(axis=0)[station], 1)) / error

@@ -25,9 +25,13 @@ Progress: TypeAlias = Callable[[int, int, str], None]  # rounds done, rounds in 
 _PULLED = {100: [2, 2, 1, 1, 1.0], 400: [1, 1, 1, 0.5], 1500: [1, 1, 1, 0.5]}
 _FREE, _FINE = [1, 1, 0.5, 0.5], [0.5, 0.5, 0.25, 0.25, 0.1]
 _HESITANT_PULL, _HESITANT = [1, 1, 0.5], [1, 0.5, 0.5]
+# Changes of the capacities and the wave speed, and the sag. Too low a capacity shows in the
+# measurements, and too high a one does not. A small problem gets more of these starts.
+_STARTS = ((-0.1, 0.0, 0.15), (-0.05, 0.2, 0.05), (-0.15, -0.2, 0.1))
+_SPARE_WORK = 2.5e8  # cell updates in one round of each start
 _ROUGH_CELLS = 4  # times the scenario's
 # A richer model is kept only if it lowers the squared errors by this part.
-_WORTHWHILE = 0.2
+_WORTHWHILE = 0.25
 _LEAST_SAG = 0.03
 _MOST_WORK, _MOST_SLOPES = 2e10, 1e8  # cell updates, and numbers kept, in one round
 
@@ -61,6 +65,8 @@ def fit_motorway(
         interrupted = True
     survey, motorway = stages.survey, stages.unknowns.motorway(stages.best)
     draft = draft_from(survey, motorway)
+    # Each node in a queue holds a few more agents than its density, and a fit is sensitive to that.
+    draft.settings["micro"]["vehicle_length"] = draft.settings["jam_spacing"] / 2
     draft.read.append("The laws and the ramps are fitted to these stations.")
     diagram = stages.unknowns.diagram
     shown = diagram.reached
@@ -111,15 +117,26 @@ class _Stages:
         self._check_size()
         congested = bool((survey.speed < CONGESTED * survey.free_speed).any())
         self.tries_hesitation = congested if hesitation is None else hesitation
-        self._done, self._rounds = 0, sum(map(len, (*_PULLED.values(), _FREE, _FINE)))
-        self._rounds += self.tries_hesitation * len(_HESITANT_PULL + _HESITANT)
+        work = len(self.best) * self._rough.cost
+        self._starts = _STARTS[: max(int(_SPARE_WORK / work), 1)]
+        rounds = len(self._starts) * sum(map(len, (*_PULLED.values(), _FREE))) + len(_FINE)
+        self._done = 0
+        self._rounds = rounds + self.tries_hesitation * len(_HESITANT_PULL + _HESITANT + _FINE)
 
     def run(self) -> None:
-        """From queues that are held in place to queues that the laws explain."""
-        of, search, rough, fine = self.unknowns.of, self._search, self._rough, self._fine
+        """The best of the starts is refined, and then tried with hesitation."""
         self._keep(self.best)
-        # Too low a capacity shows in the measurements, and too high a one does not.
-        vector = 0.15 * of("sag") + 0.7 * of("exit_count") - 0.1 * of("capacity")
+        ends = [self._from(*start) for start in self._starts]
+        vector, free = min(ends, key=lambda end: self._search.cost(self._fine, end[0]))
+        vector = self._search.descend(vector, free, _FINE, self._rough, self._fine)
+        if self.tries_hesitation:
+            self._with_hesitation(vector, free)
+
+    def _from(self, capacity: float, wave: float, sag: float) -> tuple[Floats, Flags]:
+        """From queues that are held in place to queues that the laws explain."""
+        of, search = self.unknowns.of, self._search
+        vector = capacity * of("capacity") + sag * of("sag") + 0.5 * of("exit_count")
+        vector += wave * of("wave") * self.unknowns.diagram.shows_wave
         free = ~of("hesitation", "relaxation")
         for number, (seconds, probes) in enumerate(_PULLED.items()):
             pulled = self._corridor(seconds)
@@ -127,27 +144,20 @@ class _Stages:
             vector = search.descend(vector, chosen, probes, pulled, pulled)
         if vector[of("sag")] < _LEAST_SAG:
             vector, free = vector * ~of("sag"), free & ~of("sag")
-        vector = search.descend(vector, free, _FREE, rough, fine)
-        if self.tries_hesitation:
-            vector, free = self._with_hesitation(vector, free)
-        search.descend(vector, free, _FINE, rough, fine)
+        return search.descend(vector, free, _FREE, self._rough, self._fine), free
 
-    def _with_hesitation(self, plain: Floats, free: Flags) -> tuple[Floats, Flags]:
+    def _with_hesitation(self, plain: Floats, free: Flags) -> None:
         of, search = self.unknowns.of, self._search
-        before = self.best, self._lowest
-        wider = free | of("hesitation", "relaxation")
+        # From here on, only a fit that is much better replaces the best.
+        self._lowest += search.misfit.expected * math.log(1 - _WORTHWHILE)
+        if self._hesitation:
+            self._lowest = math.inf
+        free = free | of("hesitation", "relaxation")
         # Cautious drivers pass less, and their jams travel back more slowly.
         vector = plain + 0.15 * of("hesitation") + 0.05 * of("capacity") + 0.08 * of("wave")
         pulled = self._corridor(max(_PULLED))
-        vector = search.descend(vector, wider, _HESITANT_PULL, pulled, pulled)
-        vector = search.descend(vector, wider, _HESITANT, self._rough, self._fine)
-        cost = search.cost(self._fine, vector)
-        if self._hesitation:
-            self.best, self._lowest = vector, cost
-        elif cost > before[1] + search.misfit.expected * math.log(1 - _WORTHWHILE):
-            self.best, self._lowest = before
-            return plain, free
-        return vector, wider
+        vector = search.descend(vector, free, _HESITANT_PULL, pulled, pulled)
+        search.descend(vector, free, _HESITANT + _FINE, self._rough, self._fine)
 
     def _corridor(self, seconds: float) -> Corridor:
         length = _ROUGH_CELLS * self.survey.cell_length

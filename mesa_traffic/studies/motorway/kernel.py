@@ -53,7 +53,7 @@ class Ends(NamedTuple):
     most: Singles  # the on-ramp's capacity
     waiting: Singles
     measured: Singles  # by interval and road: the density towards which its station is pulled
-    pull: Singles  # by road alone: the part of the way that it goes in a step
+    pull: Singles  # by interval and road alone: the part of the way that it goes in a step
 
 
 @kernel
@@ -77,9 +77,10 @@ def simulate(
             if hesitant:
                 _move_caution(cells)
             _move(cells)
-            for road in range(len(ends.first) - 1 if ends.pull[0] > 0 else 0):
-                density = cells.density[ends.loops[road] * WIDTH :]
-                _pull(density, ends.measured[interval, road], ends.pull[road])
+            for road in range(len(ends.first) - 1):
+                if ends.pull[interval, road] > 0:
+                    density = cells.density[ends.loops[road] * WIDTH :]
+                    _pull(density, ends.measured[interval, road], ends.pull[interval, road])
 
 
 @inlined

@@ -10,7 +10,9 @@ from mesa_traffic.readers.stations.measured import CONGESTED, moving_mean
 from mesa_traffic.readers.stations.motorway import MOST_CRITICAL, WAVE, Motorway, Survey
 from mesa_traffic.studies.motorway.diagram import Diagram
 
-SLOWEST_WAVE, FASTEST_WAVE = 2.5, 9.0  # m/s
+# m/s. The fastest usual wave is that of 2,600 veh/h a lane. Only points that lie close to one law
+# may prove another.
+_USUAL_WAVES, _POSSIBLE_WAVES = (3.3, 6.5), (2.5, 10.0)
 _KNOT_SPACING = 1800.0  # s, at least, between the corners of a ramp's correction
 _MOST_KNOTS = 600  # on all roads together
 _HELD = 0.002  # the spread of an unknown that the measurements cannot move
@@ -61,7 +63,10 @@ class Unknowns:
         self._where = {name: self.kinds == name for name in KINDS}
         self.diagram = Diagram(survey)
         # Stations whose queues lie close to parallel lines share one wave speed.
-        self.spread[self._where["own_wave"]] = min(KINDS["own_wave"].spread, 3 * self.diagram.scatter)
+        self.spread[self._where["own_wave"]] = min(
+            KINDS["own_wave"].spread, 3 * self.diagram.scatter
+        )
+        self._waves = _POSSIBLE_WAVES if self.diagram.is_close else _USUAL_WAVES
         self._wave = WAVE
         if not self.diagram.shows_wave:
             self._wave = self.diagram.wave_of_whole_lanes()
@@ -71,6 +76,10 @@ class Unknowns:
         self._like = np.arange(roads)
         if len(known):
             self._like = known[np.abs(self._like[:, None] - known).argmin(axis=1)]
+        if stations.lanes is None:  # Past its bounds, it would have no slope to come back by.
+            self.low[self.of("wave")], self.high[self.of("wave")] = np.log(
+                np.divide(self._waves, self._wave)
+            )
         self.fastest = self.guess.speed * np.exp(KINDS["speed"].high)
         self._early = _early_arrivals(survey)
 
@@ -82,17 +91,19 @@ class Unknowns:
         """One motorway for each row."""
         survey, guess, lanes = self.survey, self.guess, self.survey.stations.lanes
         x = {name: vectors[:, where] for name, where in self._where.items()}
-        spare = np.maximum(x["capacity"][:, self._like], 0) * (self._like != np.arange(len(self._like)))
+        spare = np.maximum(x["capacity"][:, self._like], 0) * (
+            self._like != np.arange(len(self._like))
+        )
         speed = guess.speed * np.exp(x["speed"])
         capacity = guess.capacity * np.exp(x["capacity"] + spare)
         critical = capacity / 3600 / (speed * (1 - x["sag"]))  # vehicles a metre
         if lanes is None:
             spacing = JAM_SPACING + 0 * x["wave"]
-            wave = (self._wave * np.exp(x["wave"] + x["own_wave"])).clip(SLOWEST_WAVE, FASTEST_WAVE)
+            wave = (self._wave * np.exp(x["wave"] + x["own_wave"])).clip(*self._waves)
             jam = critical + capacity / 3600 / wave
         else:  # The lanes stay as stated, and the length of a stopped vehicle is fitted.
             spacing = JAM_SPACING * np.exp(x["wave"])
-            jam = np.maximum(lanes / spacing, critical + capacity / 3600 / FASTEST_WAVE)
+            jam = np.maximum(lanes / spacing, critical + capacity / 3600 / _POSSIBLE_WAVES[1])
         jam = np.maximum(jam, critical / MOST_CRITICAL)
         wave = capacity / 3600 / (jam - critical)
 

@@ -1,0 +1,99 @@
+"""Fitting a motorway to stations that the product itself made."""
+
+import numpy as np
+import pytest
+
+import mesa_traffic as mt
+from benchmarks import made_motorway
+from mesa_traffic.plots.stations import space_time
+from mesa_traffic.readers.loading import from_draft, load_stations
+from mesa_traffic.readers.stations.motorway import Survey, draft_from
+from mesa_traffic.studies.motorway import fit_motorway
+from mesa_traffic.studies.motorway.corridor import Corridor
+from mesa_traffic.studies.motorway.unknowns import Unknowns
+
+WAVE = 6.2
+
+
+@pytest.fixture(scope="module")
+def table():
+    return made_motorway.stations(made_motorway.motorway(wave=WAVE))
+
+
+@pytest.fixture
+def read(tmp_path):
+    def stations(table, **settings):
+        table.to_csv(tmp_path / "made.csv", index=False)
+        return load_stations(tmp_path / "made.csv", **settings)
+
+    return stations
+
+
+def measured(scenario, stations):
+    rows = mt.run(scenario, scale="macro").detectors.astype({"detector": str})
+    wide = rows.pivot(index="start", columns="detector", values=["flow", "speed"])
+    return [
+        wide[name].loc[stations.start, list(stations.ids)].to_numpy() for name in ("flow", "speed")
+    ]
+
+
+@pytest.mark.parametrize(("sag", "hesitation"), [(0, 0), (0.2, 0), (0, 0.2)])
+def test_the_search_model_is_the_density_solver(table, read, sag, hesitation):
+    survey = Survey(stations := read(table))
+    unknowns = Unknowns(survey)
+    of = unknowns.of
+    vector = sag * of("sag") + hesitation * of("hesitation") - 0.08 * of("capacity")
+    model = Corridor(survey, survey.cell_length, unknowns.fastest)
+    flow, speed = (values[0] for values in model.measure(unknowns.motorways(vector[None])))
+    scenario = from_draft(draft_from(survey, unknowns.motorway(vector)))
+    true_flow, true_speed = measured(scenario, stations)
+    assert (true_speed < 15).mean() > 0.15
+    assert np.abs(flow - true_flow)[1:].mean() < 0.005 * true_flow.mean()
+    assert np.abs(speed - true_speed).mean() < 0.015 * true_speed.mean()
+
+
+def test_known_laws_come_back_and_a_station_left_out_is_predicted(table, read):
+    stations, rounds = read(table), []
+    fit = fit_motorway(stations, ["15.2"], lambda done, total, _: rounds.append(done / total))
+    assert rounds == sorted(rounds)
+    assert rounds[-1] == 1
+    links = fit.scenario.network.links[4:8]
+    assert 3600 * links.capacity / 7.5 == pytest.approx(made_motorway.CAPACITIES[3:], rel=0.05)
+    assert links.wave == pytest.approx(WAVE, rel=0.05)
+    assert fit.scenario.drivers.hesitation == 0
+    speed = measured(fit.scenario, stations)[1]
+    assert np.sqrt(np.mean((speed - stations.speed)[:, 4] ** 2)) < 0.3 * stations.speed[:, 4].std()
+    figure = space_time(stations, mt.run(fit.scenario, scale="macro").detectors)
+    assert figure.axes[1].collections[0].get_array().data == pytest.approx(3.6 * speed.T)
+
+
+def stop_after(rounds):
+    def progress(done, *_):
+        if done == rounds:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def test_ctrl_c_keeps_the_best_so_far_which_owes_nothing_to_a_station_left_out(table, read):
+    changed = table.copy()
+    changed.loc[table["position (km)"] == "15.2", ["count", "speed (km/h)"]] *= 0.9
+    early, fit, other = (
+        fit_motorway(read(frame), ["15.2"], stop_after(rounds))
+        for frame, rounds in ((table, 1), (table, 8), (changed.round({"count": 0}), 8))
+    )
+    assert fit.interrupted
+    assert fit.scenario.to_toml() == other.scenario.to_toml()
+    stations = read(table)
+    errors = [
+        np.abs(measured(f.scenario, stations)[1] - stations.speed).mean() for f in (early, fit)
+    ]
+    assert errors[1] < errors[0]
+
+
+def test_a_period_without_queues_is_no_silent_fit(table, read):
+    assert "No station measured a queue" in fit_motorway(read(table, window="15:00-15:30")).notes[0]
+    with pytest.raises(mt.InputError, match="three intervals"):
+        fit_motorway(read(table, window="15:00-15:10"))
+    with pytest.raises(mt.InputError, match="no station '15'"):
+        fit_motorway(read(table), ["15"])
