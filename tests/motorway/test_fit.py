@@ -57,8 +57,8 @@ def test_known_laws_come_back_and_a_station_left_out_is_predicted(table, read):
     fit = fit_motorway(stations, ["15.2"], lambda done, total, _: rounds.append(done / total))
     assert rounds == sorted(rounds)
     assert rounds[-1] == 1
-    links = fit.scenario.network.links[4:8]
-    assert 3600 * links.capacity / 7.5 == pytest.approx(made_motorway.CAPACITIES[3:], rel=0.05)
+    links = fit.scenario.network.links[[2, 3, 5, 6, 7]]  # where a queue was measured
+    assert 3600 * links.capacity / 7.5 == pytest.approx([6300, 6000, 6000, 6200, 5400], rel=0.05)
     assert links.wave == pytest.approx(WAVE, rel=0.05)
     assert fit.scenario.drivers.hesitation == 0
     speed = measured(fit.scenario, stations)[1]
@@ -80,7 +80,7 @@ def test_ctrl_c_keeps_the_best_so_far_which_owes_nothing_to_a_station_left_out(t
     changed.loc[table["position (km)"] == "15.2", ["count", "speed (km/h)"]] *= 0.9
     early, fit, other = (
         fit_motorway(read(frame), ["15.2"], stop_after(rounds))
-        for frame, rounds in ((table, 1), (table, 8), (changed.round({"count": 0}), 8))
+        for frame, rounds in ((table, 1), (table, 8), (changed, 8))
     )
     assert fit.interrupted
     assert fit.scenario.to_toml() == other.scenario.to_toml()
