@@ -52,6 +52,7 @@ def test_the_search_model_is_the_density_solver(table, read, sag, hesitation):
     assert np.abs(speed - true_speed).mean() < 0.015 * true_speed.mean()
 
 
+@pytest.mark.slow
 def test_known_laws_come_back_and_a_station_left_out_is_predicted(table, read):
     stations, rounds = read(table), []
     fit = fit_motorway(stations, ["15.2"], lambda done, total, _: rounds.append(done / total))
@@ -63,8 +64,6 @@ def test_known_laws_come_back_and_a_station_left_out_is_predicted(table, read):
     assert fit.scenario.drivers.hesitation == 0
     speed = measured(fit.scenario, stations)[1]
     assert np.sqrt(np.mean((speed - stations.speed)[:, 4] ** 2)) < 0.3 * stations.speed[:, 4].std()
-    figure = space_time(stations, mt.run(fit.scenario, scale="macro").detectors)
-    assert figure.axes[1].collections[0].get_array().data == pytest.approx(3.6 * speed.T)
 
 
 def stop_after(rounds):
@@ -97,3 +96,17 @@ def test_a_period_without_queues_is_no_silent_fit(table, read):
         fit_motorway(read(table, window="15:00-15:10"))
     with pytest.raises(mt.InputError, match="no station '15'"):
         fit_motorway(read(table), ["15"])
+
+
+def test_the_picture_has_the_measured_and_the_simulated_speeds(table, read, tmp_path):
+    stations = read(table)
+    result = mt.run(tmp_path / "made.csv", observed=tmp_path / "made.csv", scale="macro")
+    panels = [ax.collections[0].get_array().data for ax in space_time(result.fit).axes[:2]]
+    assert panels[0] == pytest.approx(3.6 * stations.speed.T)
+    assert panels[1] == pytest.approx(3.6 * measured(result.scenario, stations)[1].T)
+
+
+def test_one_growing_queue_shows_the_direction(table, read):
+    mirrored = table.assign(**{"position (km)": 30 - table["position (km)"].astype(float)})
+    stations = read(mirrored.round({"position (km)": 1}).sort_values(["time", "position (km)"]))
+    assert (stations.ids[0], stations.warnings) == ("18.0", ())

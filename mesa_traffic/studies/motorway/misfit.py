@@ -25,7 +25,7 @@ class Misfit:
             np.isnan(values[stations.scored]).all(axis=0)
             for values in (stations.speed, stations.flow)
         ]
-        speed = np.where(unseen[0], survey.speed, stations.speed)
+        speed = np.where(unseen[0] & _alike(survey, ~unseen[0]), survey.speed, stations.speed)
         flow = np.where(unseen[1], survey.flow, stations.flow)
         self._timed, self._counted = used & np.isfinite(speed), used & np.isfinite(flow)
         self._speed, self._edges = speed[self._timed], survey.edges[:-1]
@@ -71,6 +71,16 @@ class Misfit:
     def _travel_time(self, speed: Floats) -> Floats:
         time: Floats = (self._reach / speed[:, self._whole].clip(2)).sum(axis=2)
         return time
+
+
+def _alike(survey: Survey, seen: Flags) -> Flags:
+    """By interval and station: whether its measured neighbours both have a queue, or neither."""
+    known, queued = np.flatnonzero(seen), survey.speed < CONGESTED * survey.free_speed
+    after = np.searchsorted(known, np.arange(len(seen)))
+    alike: Flags = (
+        queued[:, known.take(after - 1, mode="clip")] == queued[:, known.take(after, mode="clip")]
+    )
+    return alike
 
 
 def _from_before_the_start(survey: Survey) -> Flags:
