@@ -65,11 +65,13 @@ def _matplotlib_view() -> tuple[Any, Any, Any]:
 
     from mesa_traffic import load
     from mesa_traffic.dashboard.frames import Run
+    from mesa_traffic.dashboard.scene import Scene
     from mesa_traffic.dashboard.settings import prepare
     from mesa_traffic.plots.style import DENSITY_COLOURS
     from mesa_traffic.scenario.geometry import Geometry
 
-    run = Run(prepare(load(sys.argv[2])))
+    scenario = prepare(load(sys.argv[2]))
+    run = Run(scenario, Scene(scenario))
     while run.simulation.time < float(sys.argv[3]):
         run.step()
     geometry = Geometry(run.plan.scenario)
@@ -121,7 +123,7 @@ def _matplotlib_charts(figure: Any, run: Any) -> Any:
             line.set_data(plan.grid.x[cells], series[-1].density[cells])
             image.set_data([record.density[cells] for record in series])
             image.set_extent((0, length, 0, run.simulation.time))
-        curve.set_data([record.time for record in records["macro"]], run.distances)
+        curve.set_data([record.time for record in records["macro"]], run.curve.distances)
 
     return update
 

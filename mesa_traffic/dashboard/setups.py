@@ -18,6 +18,7 @@ from mesa_traffic.studies.assign import Iteration, assign
 
 PREPARING = "Preparing the model"
 KEPT_EQUILIBRIA = 4
+GAP, ITERATIONS = 0.01, 20  # looser than those of `assign`, as somebody is waiting
 # A scenario file cannot ask for an equilibrium, and without one there is no paradox.
 _BUILT_IN_CHANGES = {"braess": {"routes": settings.EQUILIBRIUM}}
 
@@ -77,6 +78,6 @@ class Builder:
 
         # The page's frames are far shorter than `assign` needs.
         trial = scenario.replace(record_every=None, scale="both")
-        demand = assign(trial, progress=progress).scenario.demand
+        demand = assign(trial, gap=GAP, iterations=ITERATIONS, progress=progress).scenario.demand
         self._equilibria = [(setup.scene, family, demand), *self._equilibria][:KEPT_EQUILIBRIA]
         return demand
