@@ -93,6 +93,8 @@ class Stage {
   measure() {
     for (const canvas of Object.values(this.canvases)) {
       canvas.size &&= canvas.getBoundingClientRect();
+      this.resized.unobserve(canvas); // so that it reports again, even an unchanged size
+      this.resized.observe(canvas);
     }
   }
 
