@@ -57,6 +57,7 @@ def command(
     from mesa_traffic.analysis.folder import check_folder
     from mesa_traffic.plots.overview import PLOTS
     from mesa_traffic.readers.loading import load
+    from mesa_traffic.studies.interrupts import Patience
     from mesa_traffic.studies.retime import Interrupted, Progress, retime
     from mesa_traffic.studies.retiming.retiming import FOR_SUMO, PLANS, file_names
 
@@ -75,7 +76,8 @@ def command(
             found = retime(scenario, min_green=min_green, effort=effort, progress=progress)
         except Interrupted as stop:
             found = stop.retiming
-        found.save(out, plots=not no_plots)
+        with Patience():
+            found.save(out, plots=not no_plots)
     warn([*found.result.summary["warnings"], *found.summary["warnings"]])
     if as_json:
         print_json(found.summary | {"result": found.result.summary})

@@ -91,9 +91,16 @@ def retime(
             search.run()
     except KeyboardInterrupt:
         stopped = True
-    used = {"min_green": min_green, "effort": effort, "scale": plan.scales[0]}
+    used = {"min_green": float(min_green), "effort": float(effort), "scale": plan.scales[0]}
     facts = {"settings": used, "runs": search.runs, "interrupted": stopped}
-    found = _judged(scenario, trials, first, search.best, seeds[:days], facts)
+    found = None
+    try:
+        with Patience():
+            found = _judged(scenario, trials, first, search.best, seeds[:days], facts)
+    except KeyboardInterrupt:
+        if found is None:
+            raise
+        stopped = found.summary["interrupted"] = True
     if stopped:
         raise Interrupted(found)
     return found
@@ -143,6 +150,8 @@ def _judged(
     changed = [each for each, timing in zip(controllers, timings, strict=True) if timing]
     if responsive := [each.name for each in changed if each.signals[0].control != "fixed"]:
         warnings.append(f"Signals {listing(responsive, 3)} no longer respond to traffic.")
+    if short := [each.name for each in controllers if each.too_short and each not in changed]:
+        warnings.append(f"The old plans of {listing(short, 3)} have greens below their minimum.")
     summary = {
         "format": 1,
         "name": scenario.name,

@@ -46,6 +46,7 @@ class Controller:
             self.least[k] = max(self.least[k], min(1.0, self.seconds[k]))
             self.most[k] = max(most, self.seconds[k], self.least[k])
         self.greens = np.flatnonzero(self.least < self.most)
+        self.too_short = bool((self.seconds < self.least).any())  # as the old plan stands
         self.shortest = float(self.least.sum())
         longest = max(LONGEST_CYCLE, self.seconds.sum(), self.shortest)
         self.longest = float(min(self.most.sum(), longest))

@@ -7,15 +7,12 @@ from itertools import product
 
 import numpy as np
 
-from macro.compiled.arrays import Floats, Ints, places
+from macro.compiled.arrays import Floats
 from macro.roads.layout import Layout
-from macro.roads.rows import EXIT
+from mesa_traffic.studies.retiming.streams import FARTHEST, STARTING, streams
 from mesa_traffic.studies.retiming.webster import Junction
 
-_FARTHEST = 120.0  # seconds of driving, after which a platoon has dispersed
-_MOST_ROADS = 60  # between two signals
 _DISPERSION = 0.15  # the deviation of the time between two lines, over its mean
-_STARTING = 2.0  # seconds that a platoon loses in moving off
 _SWEEPS = 8
 
 
@@ -30,14 +27,14 @@ class Platoons:
                 rows[turn].append((number, row))
         self._streams = [
             (a, leaving, b, coming, share * junctions[a].flows[leaving], seconds)
-            for first, second, share, seconds in _streams(layout, list(rows))
+            for first, second, share, seconds in streams(layout, list(rows))
             for (a, leaving), (b, coming) in product(rows[first], rows[second])
             if a != b and junctions[a].controller.meets(junctions[b].controller)
         ]
         # Vehicles a second between each two controllers, less those that have dispersed.
         self.ties = np.zeros((len(junctions), len(junctions)))
         for a, _, b, _, flow, seconds in self._streams:
-            self.ties[a, b] += flow * (1 - seconds / _FARTHEST)
+            self.ties[a, b] += flow * (1 - seconds / FARTHEST)
         self.ties += self.ties.T.copy()
 
     def offsets(self, plans: Sequence[Floats]) -> Floats:
@@ -97,52 +94,7 @@ def _profiles(junction: Junction, seconds: Floats) -> tuple[Floats, Floats]:
         until = np.where(green[:, -1 - second], 0.0, until + 1)
         wait[:, -1 - second] = until
     # Those who come early in the red are also first to go, so a platoon's wait is more even.
-    wait = np.where(green, 0.0, wait * (1 - inflow[:, None]) + _STARTING)
+    wait = np.where(green, 0.0, wait * (1 - inflow[:, None]) + STARTING)
     wait += np.where(green, 0.0, (inflow * wait.max(axis=1))[:, None] / 2)
     sent /= sent.sum(axis=1, keepdims=True).clip(1e-12)
     return np.fft.rfft(sent), np.fft.rfft(wait)  # type: ignore[return-value]
-
-
-def _streams(layout: Layout, lit: list[int]) -> list[tuple[int, int, float, float]]:
-    """(turn, next signalised turn, share of the first's traffic, seconds between their lines)."""
-    legs, links, streets = layout.legs, layout.links, layout.wiring.streets
-    is_lit = np.isin(np.arange(len(layout.turns)), lit)
-    across = streets.crossings.seconds if streets else np.zeros(len(is_lit))
-    on_leg = _leg_flows(layout)
-    on_turn = np.bincount(legs.turn, on_leg, len(is_lit))
-    leg = np.flatnonzero(is_lit[legs.turn] & (on_leg > 0))
-    first = legs.turn[leg].astype(np.int64)
-    flow, time = on_leg[leg] / on_turn[first], np.full(len(leg), _STARTING)
-    found: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
-    for _ in range(_MOST_ROADS):
-        before, after = _onward(layout, leg)
-        road = legs.link[after]
-        time = (time + across[legs.turn[leg]])[before] + links.length[road] / links.speed[road]
-        leg, first, flow = after, first[before], flow[before] * legs.share[after]
-        near = (time < _FARTHEST) & (flow > 1e-4)
-        for k in np.flatnonzero(near & is_lit[legs.turn[leg]]).tolist():
-            found[int(first[k]), int(legs.turn[leg[k]])] += flow[k], flow[k] * time[k]
-        going = near & ~is_lit[legs.turn[leg]]
-        leg, first, flow, time = leg[going], first[going], flow[going], time[going]
-    return [(*pair, flow, total / flow) for pair, (flow, total) in found.items()]
-
-
-def _leg_flows(layout: Layout) -> Floats:
-    """The trips that take each leg. Traffic that circles is followed for a limited way."""
-    count = len(layout.legs)
-    front = np.bincount(layout.flows.leg, layout.flows.trips, count).astype(float)
-    total, (before, after) = front.copy(), _onward(layout, np.arange(count))
-    for _ in range(10 * _MOST_ROADS):
-        front = np.bincount(after, front[before] * layout.legs.share[after], count).astype(float)
-        if not front.any():
-            break
-        total += front
-    return total
-
-
-def _onward(layout: Layout, leg: Ints) -> tuple[Ints, Ints]:
-    """Each leg that follows one of these, and the place in `leg` of the one that it follows."""
-    going = np.flatnonzero(layout.legs.next[leg] != EXIT)
-    fans = layout.legs.next[leg[going]]
-    sizes = layout.legs.fan[fans]
-    return np.repeat(going, sizes), np.repeat(fans, sizes) + places(sizes)

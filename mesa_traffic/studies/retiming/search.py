@@ -111,7 +111,7 @@ class Search:
         )
         kind, cycle = np.unravel_index(delays[..., -1].argmin(), delays.shape[:2])
         old = [
-            each.old if used else None
+            Timing(each.seconds.clip(each.least), each.old.offset) if used else None
             for each, used in zip(self._controllers, self._busy, strict=True)
         ]
         starts: list[Timings] = [self._coordinated(kinds[kind][cycle]), old]
@@ -159,7 +159,7 @@ class Search:
         new, self.best = min(tried, key=lambda pair: pair[0][:, -1].sum())
         cluster = self._in_step(self.best)
         old_own, new_own = (rows[:, :-1] @ (cluster[:, None] == cluster) for rows in (old, new))
-        clear = is_clear_gain(old_own, new_own)
+        clear = is_clear_gain(old_own, new_own) | [each.too_short for each in self._controllers]
         sparing = [timing if kept else None for timing, kept in zip(self.best, clear, strict=True)]
         allowed = (1 + CLEAR_GAIN / 2) * new[:, -1].sum()
         if not clear[self._busy].all() and self._try(sparing, days)[:, -1].sum() <= allowed:

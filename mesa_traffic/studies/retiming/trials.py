@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from macro.compiled.arrays import Floats, Ints
 from macro.roads.crossings import stated_movements
@@ -16,6 +14,7 @@ from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.simulation.simulation import Simulation
 from mesa_traffic.studies.retiming.controllers import Controller, Timings, retimed
 from mesa_traffic.studies.retiming.lights import Lights
+from mesa_traffic.studies.retiming.streams import signal_of_roads
 
 _RECORDS = 6
 _CLEARING = 1800.0  # seconds after the last departure, and at least, for which trips count
@@ -51,7 +50,7 @@ class Trials:
         for site, controller in zip(self._site, controllers, strict=True):
             at_node[[plan.network.nodes[signal.node] for signal in controller.signals]] = site
         self._ends_at = at_node[plan.network.links.target]
-        self._belongs_to = _nearest(plan, self._ends_at)
+        self._belongs_to = signal_of_roads(plan.layout, self._ends_at)
         periods = [(each.start, each.end) for each in controllers]
         self._periods, self._period = np.unique(periods, axis=0, return_inverse=True)
 
@@ -127,16 +126,3 @@ class Trials:
 def _turn_roads(plan: Plan) -> Ints:
     """By turn: its road. The turns from origins, which count for nothing, get the last."""
     return np.asarray(np.minimum(plan.layout.turns.link, plan.layout.road_count - 1))
-
-
-def _nearest(plan: Plan, ends_at: Ints) -> Ints:
-    """By road: the signal that its traffic can reach soonest or, failing that, has last passed."""
-    count, turns = plan.layout.road_count, plan.layout.turns
-    turns = turns[(turns.exit != EXIT) & (turns.link < count)]
-    lengths = plan.network.links.length[turns.exit] + 1
-    ahead = csr_array((lengths, (turns.link, turns.exit)), shape=(count, count))
-    nearest, lit = np.full(count, -1), np.flatnonzero(ends_at >= 0)
-    for graph in (ahead, ahead.T) if len(lit) else ():
-        found = dijkstra(graph, indices=lit, min_only=True, return_predecessors=True)[2]
-        nearest[found >= 0] = ends_at[found[found >= 0]]
-    return nearest
