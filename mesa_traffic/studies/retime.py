@@ -69,6 +69,11 @@ def retime(
             f"{scenario.name} has {len(controllers):,} signal plans, and the limit is "
             f"{MOST_PLANS:,}. Retime a part of the network."
         )
+    if any(action.path for action in scenario.actions):
+        raise InputError(
+            f"{scenario.name} has actions that give a trip a path, and under other timings that "
+            "trip would be elsewhere. Remove them."
+        )
     plan = Plan(_for_trials(scenario))
     plan.check_traffic()
     trials = Trials(plan, controllers)

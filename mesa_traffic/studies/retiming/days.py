@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -39,10 +40,12 @@ def another_day(plan: Plan, seed: int, load: float = 1.0, share: float = 1.0) ->
     day.scenario = plan.scenario.model_copy(update={"seed": seed})
     day.layout = copy.copy(plan.layout)
     day.layout.flows = flows
-    inflows, entries, kept = plan.routing.inflows, plan.routing.entries, flow.tolist()
-    day.routing = replace(
-        plan.routing, inflows=[inflows[k] for k in kept], entries=[entries[k] for k in kept]
-    )
+    day.layout.routes = copy.copy(plan.layout.routes)
+    day.layout.routes.flow_legs = plan.layout.routes.flow_legs[flow]
+    # These still say whose each flow is. Only the layout has its new times.
+    by_flow = {name: getattr(plan.routing, name) for name in ("inflows", "entries", "goals")}
+    kept: dict[str, Any] = {name: [own[k] for k in flow.tolist()] for name, own in by_flow.items()}
+    day.routing = replace(plan.routing, **kept)
     return day
 
 

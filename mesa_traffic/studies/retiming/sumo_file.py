@@ -7,6 +7,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from macro.roads.stages import groups
 from macro.roads.traffic import Signal
 
+# Seconds. A switch then comes in the same step as that of the source's own WAUT, and overrules it.
+_AFTER = 0.001
+
 
 def is_from_sumo(signal: Signal) -> bool:
     """Whether a signal has the id and the letters of one of SUMO's programs."""
@@ -33,7 +36,9 @@ def additional_file(old: Sequence[Signal], new: Sequence[Signal], begin: float) 
         if plans[1:]:
             schedule = SubElement(root, "WAUT", id=f"{name}-{light}", refTime="0", startProg=name)
             for program, plan in zip(names[1:], plans[1:], strict=True):
-                SubElement(schedule, "wautSwitch", time=_text(begin + plan.start), to=program)
+                SubElement(
+                    schedule, "wautSwitch", time=_text(begin + plan.start + _AFTER), to=program
+                )
             SubElement(root, "wautJunction", wautID=f"{name}-{light}", junctionID=str(light))
     indent(root, "    ")
     return bytes(tostring(root, "utf-8", xml_declaration=True)) + b"\n"
