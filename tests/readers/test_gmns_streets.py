@@ -238,3 +238,12 @@ def test_a_movement_takes_its_penalty_and_passes_its_capacity(crossroads):
     full = mt.run(scenario, demand=heavy, scale="macro", duration=3600).summary["macro"]
     assert free["vehicle_hours"] * 3600 / 10 == pytest.approx(600 / 15 + 25, rel=0.03)
     assert full["arrived"] == pytest.approx(600, rel=0.03)
+
+
+def test_an_actuated_phase_keeps_its_minimum_green_and_its_time_to_walk(crossroads):
+    phases = f"{PHASE},walk_time,ped_clearance\nb,1,2,12,40,4,1,1,1,,\nd,1,4,7,30,5,1,2,1,4,6"
+    served = "timing_phase_id,mvmt_id\nb,1\nb,2\nb,3\nd,4\nd,5\nd,6"
+    tables = PLAN | {"signal_timing_phase": phases, "signal_phase_mvmt": served}
+    (signal,) = crossroads(**tables).signals
+    # Each green here includes the 2 s of amber that drivers use.
+    assert [phase.min for phase in signal.phases] == [12 + 2, None, 4 + 6 + 2, None]

@@ -22,6 +22,7 @@ class Phase:
     barrier: float
     ring: float
     position: float
+    crossing: float = 0.0  # the seconds that people on foot need
 
 
 @dataclass(frozen=True)

@@ -71,8 +71,10 @@ class Lights:
             if last <= start < end <= round(split.end, 2):
                 return {"min": duration, "max": duration}
             # A fixed-time phase has its whole green as min_green, and so states no minimum.
-            if first < end and start < last and split.phase.least < split.phase.most:
-                shares.append(1 - (split.amber - split.start - split.phase.least) / (last - first))
+            phase = split.phase
+            least = max(phase.least * (phase.least < phase.most), phase.crossing)
+            if least and first < end and start < last:
+                shares.append(1 - (split.amber - split.start - least) / (last - first))
         if not shares:
             return {}
         if duration < MIN_GREEN:  # It is where the rings are out of step.

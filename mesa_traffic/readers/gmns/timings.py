@@ -109,13 +109,14 @@ def _phase(row: Row) -> tuple[str, Phase]:
             "ped_clearance",
         )
     )
+    crossing = (walk or 0) + (flashing or 0)
     if least is None:
-        least = most or (walk or 0) + (flashing or 0)
+        least = most or crossing
     most = max(most or least + (extension or 0), least)
     barrier, ring, position = (row.number(key) or 0 for key in ("barrier", "ring", "position"))
     name, number = clean_id(row.raw("timing_phase_id")), row.id("signal_phase_num")
     return row.id("timing_plan_id"), Phase(
-        name, number, least, most, clearance, barrier, ring, position
+        name, number, least, most, clearance, barrier, ring, position, crossing
     )
 
 

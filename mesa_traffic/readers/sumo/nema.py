@@ -7,7 +7,7 @@ from mesa_traffic.readers.markup import Element
 from mesa_traffic.readers.sumo.programs import Cycle, offset, seconds
 from mesa_traffic.readers.values import truth
 
-_BEST_FIRST = "GgsOo"
+_BEST_FIRST = "GgsOoy"
 
 
 @dataclass
@@ -17,6 +17,11 @@ class _Green:
     phase: Element
     start: float
     end: float
+
+    @property
+    def red(self) -> float:
+        """When its amber ends."""
+        return self.end + seconds(self.phase, "yellow", 0.0)
 
 
 def nema_cycle(program: Element, begin: float) -> Cycle:
@@ -36,15 +41,17 @@ def nema_cycle(program: Element, begin: float) -> Cycle:
         for own in timed:
             own[-1].end = length - _clearance(own[-1].phase)
             greens += own
-    times = sorted({0.0, length, *(time for green in greens for time in (green.start, green.end))})
-    steps = [(_state(greens, start), end - start) for start, end in pairwise(times)]
+    cuts = (round(time, 6) for green in greens for time in (green.start, green.end, green.red))
+    times = sorted({0.0, round(length, 6), *cuts})
+    steps = [(_state(greens, (start + end) / 2), end - start) for start, end in pairwise(times)]
+    limits = [_limits(greens, start, end) for start, end in pairwise(times)]
     marked = [green for green in greens if green.phase.get("name") in main]
     if not (coordinated and marked):
-        return Cycle(steps, begin, [{} for _ in steps])
+        return Cycle(steps, begin, limits)
     # The offset marks the start of the coordinated green or, in a Type 170, of the next green.
     by_end = "170" in settings.get("controllerType", settings.get("cabinetType", ""))
     mark = min(g.end + _clearance(g.phase) if by_end else g.start for g in marked)
-    return Cycle(steps, offset(program, begin) - mark, [{} for _ in steps])
+    return Cycle(steps, offset(program, begin) - mark, limits)
 
 
 def _names(text: str) -> list[str]:
@@ -79,9 +86,21 @@ def _clearance(phase: Element) -> float:
     return seconds(phase, "yellow", 0.0) + seconds(phase, "red", 0.0)
 
 
+def _limits(greens: list[_Green], start: float, end: float) -> dict[str, float]:
+    """A step's share of each ring's minimum green. One in which a ring clears keeps its length."""
+    time, duration = (start + end) / 2, end - start
+    if any(green.end <= time < green.end + _clearance(green.phase) for green in greens):
+        return {"min": duration, "max": duration}
+    going = (green for green in greens if green.start <= time < green.end)
+    share = max((seconds(g.phase, "minDur", 0.0) / (g.end - g.start) for g in going), default=0.0)
+    return {"min": min(round(duration * share, 2), duration)} if share else {}
+
+
 def _state(greens: list[_Green], time: float) -> str:
     """Each link shows the best light that any phase gives it."""
     states = [green.phase["state"] for green in greens if green.start <= time < green.end]
+    ambers = (green.phase["state"] for green in greens if green.end <= time < green.red)
+    states += [state.replace("G", "y").replace("g", "y") for state in ambers]
     return "".join(
         next((light for light in _BEST_FIRST if any(s[k : k + 1] == light for s in states)), "r")
         for k in range(len(greens[0].phase["state"]))

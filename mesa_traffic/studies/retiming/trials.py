@@ -9,7 +9,9 @@ import numpy as np
 
 from macro.compiled.arrays import Floats, Ints
 from macro.roads.crossings import stated_movements
+from macro.roads.layout import Layout
 from macro.roads.rows import EXIT
+from mesa_traffic.simulation.hybrid.solver import Hybrid
 from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.simulation.simulation import Simulation
 from mesa_traffic.studies.retiming.controllers import Controller, Timings, retimed
@@ -93,8 +95,7 @@ class Trials:
         lost[-1] += (last.on_road + last.waiting) * (self.horizon - last.time)
 
         roads, streets = _turn_roads(plan), layout.wiring.streets
-        survey = simulation.solvers[scale].survey() if by_turn else None
-        crossed = survey.vehicles if survey else np.zeros(len(roads))
+        crossed = _crossed(simulation, layout) if by_turn else np.zeros(len(roads))
         across = crossed * (streets.crossings.length if streets else 0.0) / speeds[roads]
         lost[-1] -= np.bincount(roads, across, layout.road_count)
 
@@ -121,6 +122,16 @@ class Trials:
         part = (place - before)[..., None]
         ends = counts[before] * (1 - part) + counts[before + 1] * part
         return np.asarray(ends[:, 1] - ends[:, 0])
+
+
+def _crossed(simulation: Simulation, layout: Layout) -> Floats:
+    """The vehicles that took each of a layout's turns. Actions may have given the run others."""
+    (solver,) = simulation.solvers.values()
+    survey = solver.survey()
+    assert survey is not None and not isinstance(solver, Hybrid)
+    run, own = (each.turns[["link", "exit"]].tolist() for each in (solver.layout, layout))
+    counts = dict(zip(run, survey.vehicles.tolist(), strict=True))
+    return np.array([counts.get(turn, 0.0) for turn in own])
 
 
 def _turn_roads(plan: Plan) -> Ints:

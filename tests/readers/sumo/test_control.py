@@ -85,7 +85,10 @@ def test_the_rings_of_a_nema_controller_run_together(load):
     settings |= {"barrierPhases": "4,4", "barrier2Phases": "2,6"}
     params = (tag("param", key=key, value=value) for key, value in settings.items())
     scenario = load("", tag("tlLogic", *phases, *params, id="B", type="NEMA", programID="n"))
-    assert cycle(scenario) == ([30, 4, 15, 4], 0)
+    assert cycle(scenario) == ([30, 3, 1, 15, 3, 1], 0)
+    phases = scenario.signals[0].phases
+    assert [phase.state for phase in phases] == ["GGr", "yyr", "rrr", "rrG", "rry", "rrr"]
+    assert [phase.min for phase in phases] == [10, 3, 1, 10, 3, 1]
     assert scenario.signals[0].phases[0].green == (("in", "main"), ("in", "up"))
 
 
