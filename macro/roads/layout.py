@@ -63,7 +63,7 @@ class Layout:
         check_signals(network, signals)
         check_incidents(network, incidents)
         check_movements(network, movements)
-        self.network, self._signals, self._movements = network, signals, movements
+        self.network, self.signals, self._movements = network, signals, movements
         self.road_count = len(network.roads)
         self.routes = Routes(network, inflows, whole_paths, goals)
         self.legs = self.routes.legs
@@ -112,7 +112,7 @@ class Layout:
 
     def _join(self, spare: Spare) -> None:
         """Make all that follows from the turns."""
-        network, signals, movements = self.network, self._signals, self._movements
+        network, signals, movements = self.network, self.signals, self._movements
         self.spare, entries = spare, self.routes.entry_roads
         further = np.array(sorted(spare.entry_roads - {*entries.tolist()}), dtype=np.int64)
         self.routes.entry_roads = np.append(entries, further)

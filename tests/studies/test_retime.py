@@ -116,11 +116,15 @@ def test_ctrl_c_keeps_the_best_so_far():
     assert summary["delay_after"] < 0.8 * summary["delay_before"]
 
 
+NEW_TURN = {"time": 100, "demand": {"from": "north 1", "to": "east", "trips": 9, "end": 400}}
+
+
 @pytest.mark.parametrize("scale", ["micro", "macro"])
-@pytest.mark.parametrize("duration", [None, 600])
-def test_a_trial_has_the_delay_of_a_plain_run(scale, duration):
+@pytest.mark.parametrize(("duration", "actions"), [(None, []), (600, []), (600, [NEW_TURN])])
+def test_a_trial_has_the_delay_of_a_plain_run(scale, duration, actions):
     """The main street's queue reaches its origin, and with a duration trips are unfinished."""
     scenario = street([signal(0), signal(1)], scale=scale, duration=duration, end=600)
+    scenario = scenario.replace(actions=actions)
     controllers = find_controllers(scenario.signals, 5)
     timings = [Timing(np.array([15.0, 4, 30, 4]), 7), None]
     plan = Plan(scenario)

@@ -45,6 +45,7 @@ class Lights:
             rows.append((cycles[plan], signals[plan].offset, len(greens), len(greens) + len(own)))
             greens += own or ((0.0, 0.0),)  # The place in the table is a light's identity.
         made = copy.copy(layout)
+        made.signals = signals  # from which a run that needs more turns lays them out again
         made.turns, made.greens = layout.turns.copy(), np.array(greens, float).reshape(-1, 2)
         columns = np.array(rows).reshape(-1, 4)[self._light].T
         for name, column in zip(
