@@ -19,6 +19,7 @@ SPACINGS = 5.0, 15.0  # m: the jam spacings that traffic can have
 BINS, KNOTS, JAMS = 40, 24, 21
 # A named law is taken if its error is within this part of the table's, or within this in m/s.
 _SIMPLER, _EXACT = 0.03, 0.05
+_CRAWL = 0.1  # of the free speed. Below it, errors are no longer taken as relative.
 _FULL_BIN = 0.1  # of the mean number of points. A bin with fewer counts for less.
 
 
@@ -40,7 +41,8 @@ class Law(NamedTuple):
 class LawFit:
     """Greenshields' law, the triangular one, and a table whose flow is any concave curve.
 
-    Each range of density has the same weight, since most measurements are of light traffic.
+    Errors are relative, and each range of density has the same weight,
+    since most measurements are of light traffic.
     """
 
     def __init__(
@@ -61,6 +63,9 @@ class LawFit:
             )
         place = np.minimum(density / self._top * BINS, BINS - 1).astype(np.int64)
         self._weights = np.maximum(np.bincount(place), _FULL_BIN * len(place) / BINS)[place] ** -0.5
+        # An error of 5 km/h matters more in a queue than in free flow.
+        usual = np.bincount(place, speed)[place] / np.bincount(place)[place]
+        self._weights /= usual + _CRAWL * usual.max()
         self._weights /= np.sqrt(np.sum(self._weights**2))
         self._jams = (
             max(1 / SPACINGS[1], min(1.01 * self._top, 0.999 / SPACINGS[0])),

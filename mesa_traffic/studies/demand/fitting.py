@@ -27,6 +27,7 @@ MOST_RUNS, MOST_FAILURES = 15, 3
 # known so well that it would be worth the queue.
 _CAPACITY_GEH, _HELD = 4.0, 0.7
 _WORTH_A_RUN = 0.02  # of the cost, in which a count that is one standard deviation out makes 0.5
+_SETTLED = 0.9  # of the cost before
 _FEWEST_TRIPS = 0.02  # of an entry that was made up
 
 
@@ -119,6 +120,10 @@ class DemandFit:
                 aim = None
             else:
                 aim, failures = (aim + best.errors) / 2, failures + 1
+            # Errors within the counts' own are not worth chasing through the noise of a run.
+            met = misfit(self.best.simulated, self.best.targets)[0] < len(self._counts) / 2
+            if met and self.best.cost > _SETTLED * best.cost:
+                break
 
     def _try(self, errors: Floats, progress: Callable[[int, int, str], object]) -> bool:
         share = self.best and _good_share(self._counts, self.best.simulated)
