@@ -30,6 +30,7 @@ def test_a_shared_count_keeps_the_proportions():
     assert flow_to(result, "C") == pytest.approx(450, rel=0.08)
 
 
+@pytest.mark.slow
 def test_each_period_gets_its_own_demand_and_the_rest_is_predicted():
     """The counts start 50 s late, as the traffic does."""
     rows = [
@@ -69,6 +70,7 @@ def test_turning_counts_set_the_turn_shares():
         (600, 1400, 880, 1000),  # No demand gets so much through, so none is piled up for it.
     ],
 )
+@pytest.mark.slow
 def test_a_count_behind_a_bottleneck(given, counted, least, most):
     incident = {"road": "a", "position": 800, "capacity_factor": 0.5}
     scenario = fork(given, 0, scale="macro", incidents=[incident])
@@ -96,6 +98,7 @@ def test_demand_is_made_where_there_is_none():
     assert all(result.summary["fit"][scale]["rmse"] < 25 for scale in ("micro", "macro"))
 
 
+@pytest.mark.slow
 def test_demand_is_made_at_the_time_of_day_of_the_counts():
     table = counts(("b", "01:00", "02:00", 500))
     result = mt.calibrate(fork(demand=[], scale="micro"), table)
@@ -103,6 +106,7 @@ def test_demand_is_made_at_the_time_of_day_of_the_counts():
     assert min(flow.start for flow in result.scenario.demand) > 3400
 
 
+@pytest.mark.slow
 def test_the_demand_goes_on_as_long_as_the_counts():
     table = counts(("a", 0, 3600, 888), ("a", 3600, 7200, 600))
     result = mt.calibrate(fork(scale="micro"), table)
@@ -123,6 +127,7 @@ def test_counts_that_are_not_met_get_a_reason(scenario, table, message):
     assert message in warnings(mt.calibrate(scenario, table, scale="micro"))
 
 
+@pytest.mark.slow
 def test_the_saved_scenario_gives_the_same_numbers(tmp_path):
     (scenario := tmp_path / "fork.toml").write_text(fork().to_toml())
     rows = ("a", "07:00", "08:00", 1200), ("b", "07:00", "08:00", 500)

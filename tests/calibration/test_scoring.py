@@ -21,7 +21,9 @@ def test_the_measures_are_those_of_their_definitions():
         assert fit["worst"][0]["geh"] == pytest.approx(math.sqrt(2 * 200**2 / 1400), abs=0.1)
 
 
-@pytest.mark.parametrize("settings", [{}, {"micro_roads": ["b"]}, {"micro_roads": ["a"]}])
+@pytest.mark.parametrize(
+    "settings", [{}, *(pytest.param({"micro_roads": [x]}, marks=pytest.mark.slow) for x in "ab")]
+)
 def test_periods_need_not_line_up_with_the_records(settings):
     """Traffic reaches the junction from 50 s to 3,650 s, which these records cannot show."""
     table = counts(("a", 3410, 3900, 60), ("a", 3410, 3900, 40, "b"), ("a", 170, 530, 30, "c"))
