@@ -168,7 +168,11 @@ def _demand_task(scenario: Scenario, observed: Observed, hold_out: Any) -> Task:
                 raise KeyboardInterrupt from None
             interrupted = True
         return Fitted(
-            search.scenario, search.observed, search.details(), search.warnings(), interrupted
+            search.scenario,
+            search.observed,
+            search.details(),
+            search.warnings(not interrupted),
+            interrupted,
         )
 
     return Task(scenario, fit)

@@ -200,8 +200,8 @@ class DemandFit:
             "geh_below_5_before": self._share_before,
         }
 
-    def warnings(self) -> list[str]:
-        """Why some counts are not met."""
+    def warnings(self, finished: bool) -> list[str]:
+        """Why some counts are not met. Only a `finished` search shows that they contradict."""
         if not (best := self.best):
             return []
         counts, name = self._counts, self.observed.name
@@ -226,7 +226,7 @@ class DemandFit:
                 "capacities and signals before it",
             ),
             (
-                open_rows,
+                open_rows & finished,
                 "They contradict other counts on the same paths, so the fit is a compromise. "
                 "Check them, or find other routes with `assign`",
             ),
@@ -238,7 +238,7 @@ class DemandFit:
                     f"The counts of {name} on {listing(counts['place'][rows].unique())} are not "
                     f"met. {cause}."
                 )
-                open_rows = open_rows & ~rows
+                open_rows = open_rows & ~counts["place"].isin(counts["place"][rows]).to_numpy()
         total = counts.groupby("place", sort=False)["count"].sum()
         if self.observed.may_fail and len(zeros := total.index[total == 0]):
             notes.append(
