@@ -1,3 +1,4 @@
+import gc
 import inspect
 import re
 import subprocess
@@ -22,7 +23,9 @@ ROOT = Path(__file__).resolve().parents[1]
 MESA_FILES = re.compile(r"/(agents|dashboard)/|test_(docs|model|engines|memory|batch_run)\.py")
 MESA_NAMES = re.compile(r'\bmesa\.|TrafficModel|vehicle_class|"agents"')
 COMPILE = """
-import sys, mesa_traffic as mt
+import gc, sys
+gc.disable()
+import mesa_traffic as mt
 from mesa_traffic.scenario import builtins
 for name in builtins():
     mt.run(name, scale=sys.argv[1], duration=1)
@@ -52,6 +55,12 @@ def pytest_collection_modifyitems(items):
     # The slow files go first, so that no worker is left alone with one at the end.
     slow = {item.path for item in items if {"shared_data", "browser"} & set(item.fixturenames)}
     items.sort(key=lambda item: item.path not in slow)
+
+
+def pytest_collection_finish():
+    """Searching the libraries and the compiler's objects for cycles is slow, and finds none."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @cache

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 from macro.errors import InputError, listing
@@ -81,13 +81,19 @@ def _key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.lower())
 
 
+@lru_cache(maxsize=64)
+def _known(columns: tuple[tuple[str, str], ...]) -> dict[str, tuple[str, int, str]]:
+    """For the key of each heading: its column, its place among the column's, and its spelling."""
+    return {
+        _key(word): (name, place, word)
+        for name, others in columns
+        for place, word in enumerate((name, *others.split()))
+    }
+
+
 def headings(cells: list[str], columns: Columns) -> list[tuple[str, int, str]]:
     """(column, index, unit) for each known heading. Of several for a column, the closest wins."""
-    known = {
-        _key(word): (name, place, word)
-        for name in columns
-        for place, word in enumerate((name, *columns[name].split()))
-    }
+    known = _known(tuple(columns.items()))
     found = []
     best: dict[str, tuple[int, bool, bool]] = {}
     for index, cell in enumerate(cell.translate(_FULL_WIDTH) for cell in cells):
