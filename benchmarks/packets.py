@@ -68,7 +68,7 @@ def row(scenario: mt.Scenario) -> list[str]:
 
 
 if __name__ == "__main__":
-    print("| case | congestion | vehicle-hours | the vehicles' | densities | flows | OD times |")
+    print("| case | congestion | packets | the vehicles | densities | flows | OD times |")
     print("|---|---:|---:|---:|---:|---:|---:|")
     for label, case in cases(Path(sys.argv[1] if sys.argv[1:] else "../shared/data")):
         if not sys.argv[2:] or any(part in label for part in sys.argv[2:]):
