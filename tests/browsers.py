@@ -24,7 +24,7 @@ def chromium():
     playwright = pytest.importorskip("playwright.sync_api")
     path = program("chromium", "chromium-browser", "google-chrome")
     with playwright.sync_playwright() as driver:
-        arguments = [NO_NAMES, "--no-proxy-server", "--disable-gpu"]
+        arguments = [NO_NAMES, "--no-proxy-server", "--disable-gpu", "--in-process-gpu"]
         launched = driver.chromium.launch(executable_path=path, args=arguments)
         context = launched.new_context(viewport={"width": 1280, "height": 720})
         context.set_default_timeout(PATIENCE * 1000)

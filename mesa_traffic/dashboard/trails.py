@@ -116,8 +116,14 @@ def _widen(cells: _Cells, points: Floats, mass: Floats) -> None:
     """Spread the agents that are longer than a cell. What overhangs a road is folded in."""
     for road in range(len(cells.first)):
         first, count, body = cells.first[road], cells.count[road], cells.body[road]
-        mass[first : first + count] = 0.0
-        for cell in range(count):
-            for other in range(cell - body // 2, cell - body // 2 + body):
-                inside = min(max(other, -1 - other), 2 * count - 1 - other)
-                mass[first + inside] += points[first + cell] / body
+        total, behind = 0.0, body // 2
+        for cell in range(1 - body, count):  # a running sum
+            total += points[first + _folded(cell + body - 1 - behind, count)]
+            if cell >= 0:
+                mass[first + cell] = total / body
+                total -= points[first + _folded(cell - behind, count)]
+
+
+@inlined
+def _folded(cell: int, count: int) -> int:
+    return min(max(cell, -1 - cell), 2 * count - 1 - cell)

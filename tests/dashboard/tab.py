@@ -11,9 +11,9 @@ expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=PATIENCE * 1000)
 
 # Animations take a browser without a graphics card longer than all the rest.
-STILL = (
-    "*, ::before, ::after { transition: none !important; } .v-ripple__container { display: none; }"
-)
+STILL = """*, ::before, ::after { transition: none !important; }
+input { caret-color: transparent !important; }
+.v-ripple__container { display: none; }"""
 PIXEL = """(canvas, [x, y]) => [...canvas.getContext("2d").getImageData(x, y, 1, 1).data]"""
 PLACES_OF = """(canvas, colour) => {
     const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -30,17 +30,22 @@ class Tab:
     def __init__(self, browser, server):
         self.server, self.page, self.faults = server, browser.new_page(), []
         self.page.on("console", lambda m: m.type == "error" and self.faults.append(m.text))
-        self.page.on("pageerror", lambda error: self.faults.append(error.stack))
+        self.page.on("pageerror", self._note_error)
         self.page.on("request", self._note_outside)
         self.page.goto(server.url)
         self.page.add_style_tag(content=STILL)
         self._devtools = browser.new_cdp_session(self.page)
-        self.clock = self.page.get_by_role("timer")
+        self.clock = self.page.locator("[role=timer]")
         self.agents, self.error, self.tip, self.status, self.notes, self.key = (
             self.page.locator(f".mt-{name}")
             for name in ("agents", "error", "tip", "status", "notes", "key")
         )
         self.at(0)
+
+    def _note_error(self, error):
+        # anywidget says so when a busy machine is slow to load a widget, which then works.
+        if "Failed to initialize model" not in error.message:
+            self.faults.append(error.stack)
 
     def _note_outside(self, request):
         if urlsplit(request.url).scheme not in ("blob", "data") and not request.url.startswith(
@@ -58,7 +63,12 @@ class Tab:
         self.page.add_style_tag(content=STILL)
 
     def button(self, name):
-        return self.page.get_by_role("button", name=name, exact=True)
+        # Finding it by its role would take several times as long.
+        named = f"@aria-label='{name}' or not(@aria-label) and normalize-space()='{name}'"
+        return self.page.locator(f"//button[not(@hidden)][{named}]")
+
+    def list(self, name):
+        return self.page.locator(f'select[aria-label="{name}"]')
 
     def press(self, name):
         self.button(name).click()

@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import subprocess
 import time
 from contextlib import contextmanager
@@ -27,16 +28,19 @@ PREFERENCES = {
 
 class Firefox:
     def __init__(self, socket):
-        self.socket, self.numbers, self.errors = socket, count(1), []
+        self.socket, self.numbers, self.errors, self.asked = socket, count(1), [], []
         self.call("session.new", capabilities={})
-        self.call("session.subscribe", events=["log.entryAdded"])
         self.tab = {"context": self.call("browsingContext.getTree")["contexts"][0]["context"]}
+        events = ["log.entryAdded", "network.beforeRequestSent"]
+        self.call("session.subscribe", events=events, contexts=[self.tab["context"]])
 
     def call(self, method, **params):
         number = next(self.numbers)
         self.socket.send(json.dumps({"id": number, "method": method, "params": params}))
         while (answer := json.loads(self.socket.recv(PATIENCE))).get("id") != number:
-            if answer["params"].get("level") == "error":
+            if "request" in answer["params"]:
+                self.asked.append(answer["params"]["request"]["url"])
+            elif answer["params"].get("level") == "error":
                 self.errors.append(answer["params"]["text"])
         assert answer["type"] == "success", answer
         return answer["result"]
@@ -81,10 +85,13 @@ def firefox(path, profile):
 
 
 @pytest.mark.slow
-def test_the_page_plays_drags_uploads_and_reloads_in_firefox(tmp_path):
+def test_solaras_own_server_shows_it_in_firefox_and_stops_on_ctrl_c(tmp_path):
     path = program("firefox", "firefox-esr")
-    arguments = ("mesa_traffic", "dashboard", "--port", "0", "--no-browser")
-    with guarded_server(tmp_path, *arguments) as server, firefox(path, tmp_path / "profile") as fox:
+    arguments = ("solara", "run", "mesa_traffic.dashboard", "--port", "0", "--host", "127.0.0.1")
+    with (
+        guarded_server(tmp_path, *arguments, "--no-open", "--no-check-version") as server,
+        firefox(path, tmp_path / "profile") as fox,
+    ):
         fox.call("browsingContext.setViewport", viewport={"width": 1280, "height": 720}, **fox.tab)
         fox.call("browsingContext.navigate", url=server.url, wait="complete", **fox.tab)
         fox.expect(".mt-agents", "^3,200 agents")
@@ -98,7 +105,13 @@ def test_the_page_plays_drags_uploads_and_reloads_in_firefox(tmp_path):
         (lane := tmp_path / "lane.toml").write_text(ROAD)
         fox.call("input.setFiles", element=fox.find("[type=file]"), files=[str(lane)], **fox.tab)
         fox.expect(".mt-agents", "^80 agents")
-        assert fox.errors == []
-        fox.call("browsingContext.reload", wait="complete", **fox.tab)
-        fox.expect(".mt-agents", "^80 agents")
+        assert "This website runs on" not in fox.find("body", "innerText")
+        assert [text for text in fox.errors if "Failed to initialize model" not in text] == []
+        assert [
+            url for url in fox.asked if not url.startswith((server.url, "blob:", "data:"))
+        ] == []
+        fox.call("browsingContext.navigate", url="about:blank", wait="complete", **fox.tab)
+        server.process.send_signal(signal.SIGINT)
+        server.process.wait(PATIENCE)
     assert server.attempts.read_text() == ""
+    assert "Traceback" not in server.output.read_text()

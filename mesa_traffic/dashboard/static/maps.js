@@ -157,7 +157,8 @@ function placeLabel(scene, strip, road, taken) {
       // A one-way road's label goes above or to the right of it, and a two-way road's on its side.
       const onRight = scene.side[road] ? strip.outward > 0 : Math.abs(dx) < 0.2 ? dy < 0 : dx < 0;
       const away = (strip.width / 2 + (Math.abs(dy) < 0.7 ? 14 : 8)) * (onRight ? side : -side);
-      const [left, top] = [x - dy * away, y + dx * away];
+      const [left, high] = [x - dy * away, y + dx * away];
+      const top = high > -10 ? Math.max(high, 7) : high; // not cut by the map's edge
       const arrow = "→↘↓↙←↖↑↗"[(Math.round((Math.atan2(dy, dx) * 4) / Math.PI) + 8) % 8];
       const align = Math.abs(dy) < 0.3 ? "center" : left < x ? "right" : "left";
       const text = `${scene.ids[road].slice(0, 24)} ${arrow}`;

@@ -96,7 +96,7 @@ class View {
     // A motorway on its own has room to either side, however short its stretches are.
     const least = this.bounds.height < this.bounds.width / 12 ? 8 : scene.ids.length < 300 ? 2.5 : 1.5;
     const usual = clamp(this.typical * this.scale * crowded, least, widest);
-    const setBack = usual < 5 ? 0 : crowded < 0.1 ? usual * 1.1 : usual * 1.05;
+    const setBack = this.typical * this.scale * crowded < 5 ? 0 : crowded < 0.1 ? usual * 1.1 : usual * 1.05;
     this.placed = scene.ids.map((_, road) => {
       const own = this.own(road);
       const points = [];
