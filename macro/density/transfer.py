@@ -9,6 +9,7 @@ from macro.compiled.arrays import Floats, Ints, places
 from macro.compiled.tables import joined
 from macro.density.rows import State
 from macro.density.state import initial_state
+from macro.junctions.street import Lines
 from macro.roads.grid import Grid
 from macro.roads.layout import Layout
 from macro.roads.refinement import Refinement
@@ -97,6 +98,7 @@ def refined(old: State, refinement: Refinement, layout: Layout, grid: Grid, part
     refinement.hand_down(old.links, state.links, "served")
     if old.streets and state.streets:
         refinement.hand_down_streets(old.streets.rule.streets, state.streets.rule.streets)
+        _hand_down_lines(old.streets.rule, state.streets.rule, refinement)
 
     pieces = [_pieces(old, state, refinement, link) for link in range(len(old.links))]
     cell, link, new_cell, share = np.hstack(pieces)
@@ -107,6 +109,19 @@ def refined(old: State, refinement: Refinement, layout: Layout, grid: Grid, part
     moves = Moves(population, share[piece], link, layout_legs(old)[population])
     _pour(old, state, moves, cell, new_cell)
     return state
+
+
+def _hand_down_lines(old: Lines, new: Lines, refinement: Refinement) -> None:
+    """What stands at a line stays there, on each link that has kept its lanes and its branches."""
+    before, after = old.streets.sections, new.streets.sections
+    refinement.hand_down(old.lines, new.lines, "queued")
+    counts, heirs = before.end_branch - before.first_branch, refinement.heirs
+    whole = np.array([len(parts) == 1 for parts in refinement.parts])
+    links = np.flatnonzero(whole & (counts == (after.end_branch - after.first_branch)[heirs]))
+    new.lines.held[heirs[links]] = old.lines.held[links]
+    link, branch = np.repeat(links, counts[links]), places(counts[links])
+    held = old.holds.held[before.first_branch[link] + branch]
+    new.holds.held[after.first_branch[heirs[link]] + branch] = held
 
 
 def _empty(layout: Layout, grid: Grid, dt: float) -> State:

@@ -42,16 +42,16 @@ class Routes:
         self._paths: dict[tuple[int, ...], list[int]] = {}
         paths: list[Sequence[str]] = []
         ends: list[tuple[int, int, int]] = []  # of each: the leg after it, its class and its goal
-        which, before = [], None
+        which, known = [], dict[tuple[int, bool, str | None, int], int]()
         for inflow, goal in zip(inflows, goals or [0] * len(inflows), strict=True):
-            # Random arrivals are runs of single trips.
-            if (alike := (id(inflow.path), inflow.follow_turns, inflow.kind, goal)) != before:
+            # Random arrivals, and the slices of an assignment, are many inflows on one path.
+            alike = id(inflow.path), inflow.follow_turns, inflow.kind, goal
+            which.append(known.setdefault(alike, len(paths)))
+            if which[-1] == len(paths):
                 kind = 0 if inflow.kind is None else network.classes.kind(inflow.kind, "inflow")
                 path, tail = self._lead_in(inflow, kind, whole_paths)
                 paths.append(path)
                 ends.append((tail, kind, goal))
-            which.append(len(paths) - 1)
-            before = alike
         starts = {
             k: [
                 (self._entry([k], True, kind) if whole_paths else self._fan(k, kind), share)

@@ -27,9 +27,16 @@ class TravelTimes:
     """
 
     def __init__(
-        self, network: Network, records: Sequence[Record], top: Floats | None = None
+        self,
+        network: Network,
+        records: Sequence[Record],
+        top: Floats | None = None,
+        between: bool = True,
     ) -> None:
-        """`top` are the roads' highest speeds, if an action has raised any."""
+        """`top` are the roads' highest speeds, if an action has raised any.
+
+        Without `between`, only the times of the records are tabled, which is quicker.
+        """
         links, times = network.links, stacked(records, "time")
         top = links.speed if top is None else top
         self.end = float(times[-1])  # After this, queues are taken to drain at capacity.
@@ -45,7 +52,8 @@ class TravelTimes:
         self._started = curves(asked - stacked(records, "waiting"), capacity)
 
         parts = min(max(MOST_ENTRIES // (len(times) * len(links)), 1), PARTS)
-        places = np.arange(parts * (len(times) - 1) + 1) / parts
+        places = np.arange(parts * (len(times) - 1) + 1)[:: 1 if between else parts] / parts
+        resolution = np.interp(1 / parts, range(len(times)), times) or self.end + 1
         entries = np.append(np.interp(places, range(len(times)), times), self.end + 1)
         road, entry = _broadcast(np.arange(len(links)), entries[:, None])
         speeds = np.minimum(mean_speeds(records), top)
@@ -55,7 +63,7 @@ class TravelTimes:
         ahead = curves(stacked(records, "entered") + records[0].on_road, 0.0).at(road, entry)
         by_count = curves(stacked(records, "left"), capacity).when(road, ahead - TAIL)
         earliest = entry + self._free
-        trust = np.clip((by_speed - earliest) / entries[1], 0, 1)
+        trust = np.clip((by_speed - earliest) / resolution, 0, 1)
         exits = np.maximum(by_speed + trust * (by_count - by_speed), earliest)
         self._exits = _Curves(entries, np.maximum.accumulate(exits, axis=0))
 

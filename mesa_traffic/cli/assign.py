@@ -26,6 +26,7 @@ from mesa_traffic.cli.options import (
     help="Trips that leave within one slice choose together. Default: about 300.",
 )
 @click.option("--close", multiple=True, metavar="ROAD", help="Shut this road. May be repeated.")
+@click.option("--free-routes", is_flag=True, help="Let trips with a given path choose too.")
 @scenario_options()
 @out_option("results/NAME-routes")
 @plots_option
@@ -36,6 +37,7 @@ def command(
     iterations: int,
     slice_length: float | None,
     close: tuple[str, ...],
+    free_routes: bool,
     out: Path | None,
     no_plots: bool,
     as_json: bool,
@@ -69,6 +71,7 @@ def command(
             iterations=iterations,
             slice_length=slice_length,
             close=close,
+            free_routes=free_routes,
             progress=progress,
         )
         found.save(out, plots=not no_plots)

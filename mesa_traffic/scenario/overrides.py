@@ -23,7 +23,7 @@ _PLAIN = (
     "name description duration law junction jam_spacing seed scale demand_factor record_every "
     "trajectories threads micro macro roads demand signals incidents junctions no_through nodes "
     "crs provenance arrivals movements drivers classes micro_roads actions rerouting "
-    "detectors meters"
+    "no_entry detectors meters"
 )
 _ON_EVERY_ROAD = ("density", "capacity")
 SETTINGS = (*_PLAIN.split(), *NESTED, "platoon", *_ON_EVERY_ROAD)

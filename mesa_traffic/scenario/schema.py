@@ -85,6 +85,7 @@ class Scenario(Part):
     actions: tuple[Action, ...] = ()
     junctions: Annotated[dict[Id, Rule], Frozen] = FrozenDict()  # the rule, node by node
     no_through: tuple[Id, ...] = ()  # nodes at which routes may only begin or end
+    no_entry: tuple[Id, ...] = ()  # roads over which no trip is routed
     nodes: Annotated[dict[Id, Point], Frozen] = FrozenDict()  # coordinates
     crs: str | None = None  # of the coordinates; "EPSG:4326" is longitude and latitude
     provenance: Provenance = Provenance.model_construct()
@@ -173,6 +174,8 @@ class Scenario(Part):
         check_signals(self.network, self.signals)
         check_incidents(self.network, self.incidents)
         check_demand(self.network, self.demand)
+        for name in self.no_entry:
+            self.network.road(name, "no_entry")
         for number, action in enumerate(self.actions, start=1):
             check_action(self.network, self.signals, action, f"actions entry {number}")
         check_detectors(self.network, self.detectors, self.meters)

@@ -1,7 +1,9 @@
 """A scenario made ready to run: its paths, its cells, and every setting that was left open."""
 
+import gc
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import deepcopy
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -55,18 +57,19 @@ class Plan:
             )
         self.router, self.arrivals = router or Router(scenario), Arrivals(scenario)
         self.goals: dict[Goal, int] = {}  # of the trips that re-route
-        self.routing = self.router.route(
-            scenario.demand, scenario.demand_factor, self.arrivals, self.goals
-        )
-        self.layout = Layout(
-            self.network,
-            self.routing.inflows,
-            scenario.signals,
-            scenario.incidents,
-            movements=scenario.turns,
-            goals=self.routing.goals,
-            spare=self.router.spare(self.routing, self.goals),
-        )
+        with _collector_paused():
+            self.routing = self.router.route(
+                scenario.demand, scenario.demand_factor, self.arrivals, self.goals
+            )
+            self.layout = Layout(
+                self.network,
+                self.routing.inflows,
+                scenario.signals,
+                scenario.incidents,
+                movements=scenario.turns,
+                goals=self.routing.goals,
+                spare=self.router.spare(self.routing, self.goals),
+            )
         self.warnings = [*scenario.provenance.assumed, *scenario.provenance.wrong]
         self.warnings += [*self.network.warnings, *self.layout.warnings, *self._lost_trips()]
         if "micro" in self.scales and OWN in self.layout.nodes.rule:
@@ -221,7 +224,8 @@ class Plan:
     @property
     def _causes(self) -> str:
         """Of a missing path."""
-        return "directions" + ", and which classes they allow" * self.network.has_reservations
+        causes = "directions" + ", and which classes they allow" * self.network.has_reservations
+        return causes + ", and which are closed" * bool(self.scenario.no_entry)
 
     def _late_trips(self) -> list[str]:
         flows = self.layout.flows
@@ -368,3 +372,15 @@ class Plan:
     def most_intervals(self) -> int:
         """How many records fit in memory."""
         return min(MAX_INTERVALS, MAX_RECORDED // (len(self.grid) + 8 * len(self.network.roads)))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Paths are many small objects and no garbage, which Python would search through in vain."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

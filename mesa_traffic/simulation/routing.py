@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,7 @@ class Router:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._network = scenario, scenario.network
+        self._barred = {self._network.index[name] for name in scenario.no_entry}
         self._turns: dict[int, Turns] = {}
         self._paths: dict[int, dict[int, tuple[str, ...]]] = {}  # of the scenario's own demand
 
@@ -89,6 +91,7 @@ class Router:
     ) -> Routing:
         """Route some demand. It adds new goals to `goals`, which numbers them from 1."""
         network, routing, classes = self._network, Routing(), self._network.classes
+        no_entry = set(self._scenario.no_entry)
         # By class, where classes differ in that.
         paths = self._paths if demand is self._scenario.demand else {}
         for number, flow in enumerate(demand):
@@ -103,17 +106,16 @@ class Router:
                 parts = arrivals.divide(flow, trips, class_shares(network, flow))
             for kind, part in parts.items():
                 if flow.path:
-                    ways = [flow.path]
+                    ways = [flow.path] if no_entry.isdisjoint(flow.path if no_entry else ()) else []
                 elif follow_turns:
-                    ways = [(network.roads[k].id,) for k in first_roads(network, flow, kind)]
+                    ways = [(network.roads[k].id,) for k in self.first_roads(flow, kind)]
                 else:
                     searched = kind if network.has_reservations else 0
                     if searched not in paths:
                         paths[searched] = self._shortest_paths(demand, searched)
                     ways = [paths[searched][number]] if number in paths[searched] else []
                 if not ways:
-                    origin = flow.source or f"road {flow.from_road}"
-                    pair = origin, flow.target or flow.to_road or ""
+                    pair = _ends(network, flow)
                     routing.unreachable[pair] = routing.unreachable.get(pair, 0.0) + part
                 name = classes.ids[kind] if classes.active else None
                 for way in ways:
@@ -131,10 +133,13 @@ class Router:
         kind = kind if self._network.has_reservations else 0
         if kind not in self._turns:
             exits, crossing = self._network.exits_for(kind), self._crossing
-            pairs = [(road, after) for road, afters in enumerate(exits) for after in afters]
-            road, after = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-            across = [crossing.get(pair, 0.0) for pair in pairs] if crossing else [0.0] * len(pairs)
-            self._turns[kind] = Turns(road, after, np.array(across))
+            road = np.repeat(np.arange(len(exits)), list(map(len, exits)))
+            after, across = np.fromiter(chain.from_iterable(exits), np.int64), np.zeros(len(road))
+            if crossing:
+                pairs = zip(road.tolist(), after.tolist(), strict=True)
+                across[:] = [crossing.get(pair, 0.0) for pair in pairs]
+            allowed = ~np.isin(after, list(self._barred))
+            self._turns[kind] = Turns(road[allowed], after[allowed], across[allowed])
         return self._turns[kind]
 
     def turns_with_green(self, kind: int) -> Turns:
@@ -145,13 +150,13 @@ class Router:
     def spare(self, routing: Routing, goals: dict[Goal, int]) -> Spare:
         """All the turns and origins that the trips which re-route might take."""
         network, by_number = self._network, list(goals)
+        if not any(routing.goals):
+            return Spare()
         informed = [
             (by_number[goal - 1], network.index[inflow.path[0]])
             for inflow, goal in zip(routing.inflows, routing.goals, strict=True)
             if goal
         ]
-        if not informed:
-            return Spare()
         turns: set[tuple[int, int]] = set()
         for kind in range(len(network.classes.ids) if network.has_reservations else 1):
             road, after, _ = self.turns_with_green(kind)
@@ -160,8 +165,19 @@ class Router:
         last.update(road for goal in by_number for road in goal.last_roads)
         first = {road for _, road in informed}
         for node in {network.roads[road].source for goal, road in informed if goal.from_node}:
-            first.update(network.leaving[node])
+            first.update(set(network.leaving[node]) - self._barred)
         return Spare(frozenset(turns | {(road, EXIT) for road in last}), frozenset(first))
+
+    def first_roads(self, flow: Demand, kind: int) -> list[int]:
+        """The roads on which one class of a flow may start."""
+        network = self._network
+        if flow.from_road is not None:
+            roads = [network.index[flow.from_road]]
+        else:
+            roads = network.leaving.get(flow.source or "", [])
+        if not (network.has_reservations or self._barred):
+            return roads
+        return [k for k in roads if kind in network.admitted([k]) and k not in self._barred]
 
     def last_roads(self, flow: Demand) -> tuple[int, ...]:
         """The roads on which a flow with a destination may end."""
@@ -211,7 +227,7 @@ class Router:
         searches = [
             (
                 self.last_roads(demand[numbers[0]]),
-                [first_roads(network, demand[number], kind) for number in numbers],
+                [self.first_roads(demand[number], kind) for number in numbers],
             )
             for numbers in groups.values()
         ]
@@ -236,12 +252,9 @@ def class_shares(network: Network, flow: Demand) -> dict[int, float]:
     return classes.mix(flow.kind, admitted)
 
 
-def first_roads(network: Network, flow: Demand, kind: int = 0) -> list[int]:
-    """The roads on which one class of a flow may start."""
-    if flow.from_road is not None:
-        roads = [network.index[flow.from_road]]
-    else:
-        roads = network.leaving.get(flow.source or "", [])
-    if not network.has_reservations:
-        return roads
-    return [road for road in roads if kind in network.admitted([road])]
+def _ends(network: Network, flow: Demand) -> tuple[str, str]:
+    """The names of a flow's origin and destination."""
+    if flow.path:
+        first, last = (network.roads[network.index[flow.path[k]]] for k in (0, -1))
+        return first.source, last.target
+    return flow.source or f"road {flow.from_road}", flow.target or flow.to_road or ""

@@ -30,21 +30,32 @@ class Arcs(NamedTuple):
         return cls(*spans(head[order], vertices), *numbers, seconds[order])
 
 
+class Heap(NamedTuple):
+    """A binary heap, with the least key first. Its user keeps count of its size."""
+
+    keys: Floats
+    queued: Numbers
+
+    @classmethod
+    def for_up_to(cls, size: int) -> "Heap":
+        """An empty one."""
+        return cls(np.empty(size + 1), np.empty(size + 1, np.int32))
+
+
 class Tree(NamedTuple):
     """What a search has found, by vertex, and its heap."""
 
     rest: Floats  # the seconds to the destination
     onward: Numbers  # the next road
-    keys: Floats
-    queued: Numbers
+    beyond: Floats  # the seconds from the end of that road
+    heap: Heap
 
     @classmethod
     def over(cls, arcs: Arcs) -> "Tree":
         """Room for any search."""
-        vertices, heap = len(arcs.first), len(arcs.first) + len(arcs.tail) + 1
-        return cls(
-            np.empty(vertices), np.empty(vertices, np.int32), np.empty(heap), np.empty(heap, "i4")
-        )
+        vertices = len(arcs.first)
+        heap = Heap.for_up_to(vertices + len(arcs.tail))
+        return cls(np.empty(vertices), np.empty(vertices, np.int32), np.empty(vertices), heap)
 
 
 @kernel
@@ -54,50 +65,56 @@ def grow(arcs: Arcs, roots: Ints, finishing: Floats, tree: Tree) -> None:
         tree.rest[vertex], tree.onward[vertex] = np.inf, END
     size = 0
     for root in roots:
-        tree.rest[root] = finishing[root]
-        size = _push(tree, size, finishing[root], root)
+        tree.rest[root], tree.beyond[root] = finishing[root], -1.0
+        size = push(tree.heap, size, finishing[root], root)
     while size:
-        rest, head = tree.keys[0], np.uint32(tree.queued[0])
-        size = _pop(tree, size)
+        rest, head = tree.heap.keys[0], np.uint32(tree.heap.queued[0])
+        size = pop(tree.heap, size)
         if rest > tree.rest[head]:
             continue
         for arc in range(np.uint64(arcs.first[head]), np.uint64(arcs.end[head])):
             tail, seconds = np.uint32(arcs.tail[arc]), rest + arcs.seconds[arc]
             if seconds < tree.rest[tail]:
                 tree.rest[tail], tree.onward[tail] = seconds, arcs.road[arc]
-                size = _push(tree, size, seconds, tail)
+                tree.beyond[tail] = rest
+                size = push(tree.heap, size, seconds, tail)
+            elif seconds == tree.rest[tail] and rest == tree.beyond[tail]:
+                # Of equal roads the last, which is SciPy's choice.
+                tree.onward[tail] = max(tree.onward[tail], arcs.road[arc])
 
 
 @inlined
-def _push(tree: Tree, size: int, key: float, vertex: int) -> int:
-    _rise(tree, size, key, vertex)
+def push(heap: Heap, size: int, key: float, vertex: int) -> int:
+    """Add a vertex, and return the new size."""
+    _rise(heap, size, key, vertex)
     return size + 1
 
 
 @inlined
-def _rise(tree: Tree, place: int, key: float, vertex: int) -> None:
+def _rise(heap: Heap, place: int, key: float, vertex: int) -> None:
     # Unsigned indices spare numba's test for negative ones.
     while place > 0:
         parent = (place - 1) >> 1
         here, above = np.uint64(place), np.uint64(parent)
-        if tree.keys[above] <= key:
+        if heap.keys[above] <= key:
             break
-        tree.keys[here], tree.queued[here] = tree.keys[above], tree.queued[above]
+        heap.keys[here], heap.queued[here] = heap.keys[above], heap.queued[above]
         place = parent
-    tree.keys[np.uint64(place)], tree.queued[np.uint64(place)] = key, vertex
+    heap.keys[np.uint64(place)], heap.queued[np.uint64(place)] = key, vertex
 
 
 @inlined
-def _pop(tree: Tree, size: int) -> int:
-    """Let the gap at the top sink to a leaf, which takes no branch that could be mispredicted."""
+def pop(heap: Heap, size: int) -> int:
+    """Remove the first, and return the new size."""
+    # The gap sinks all the way to a leaf, which takes no branch that could be mispredicted.
     last, place = size - 1, 0
-    key, vertex = tree.keys[last], tree.queued[last]
-    tree.keys[last] = np.inf
+    key, vertex = heap.keys[last], heap.queued[last]
+    heap.keys[last] = np.inf
     while 2 * place + 1 < last:
         left = 2 * place + 1
-        child = left + (tree.keys[np.uint64(left + 1)] < tree.keys[np.uint64(left)])
+        child = left + (heap.keys[np.uint64(left + 1)] < heap.keys[np.uint64(left)])
         here, below = np.uint64(place), np.uint64(child)
-        tree.keys[here], tree.queued[here] = tree.keys[below], tree.queued[below]
+        heap.keys[here], heap.queued[here] = heap.keys[below], heap.queued[below]
         place = child
-    _rise(tree, place, key, vertex)
+    _rise(heap, place, key, vertex)
     return last

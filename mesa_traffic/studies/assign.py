@@ -9,16 +9,18 @@ import pandas as pd
 
 from macro.errors import InputError
 from macro.roads.traffic import Incident
-from mesa_traffic.agents.start import start
 from mesa_traffic.readers.loading import load
 from mesa_traffic.scenario.parts import Demand
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.studies.choice.assignment import Assignment
-from mesa_traffic.studies.choice.times import measure, when_empty
-from mesa_traffic.studies.choice.travellers import Travellers
+from mesa_traffic.studies.choice.times import closures, measure, when_empty
+from mesa_traffic.studies.choice.travellers import Choices, Travellers
+from mesa_traffic.studies.choice.trials import Trials
 
-RECORDS_A_SLICE = 10
+# Runs are rough for at most this part of the iterations, and only while every so many of them
+# take the gap down to this part.
+ROUGH_PART, PATIENCE, PROGRESS = 0.75, 5, 0.9
 
 
 class Iteration(NamedTuple):
@@ -29,6 +31,7 @@ class Iteration(NamedTuple):
     vehicle_hours: float
     unfinished: float  # vehicles that had not arrived at the end
     gridlock: bool
+    platoon: float  # the vehicles that moved as one; early runs of a large network have more
 
 
 def assign(
@@ -38,6 +41,7 @@ def assign(
     iterations: int = 40,
     slice_length: float | None = None,
     close: Iterable[str] | str = (),
+    free_routes: bool = False,
     progress: Callable[[Iteration], object] | None = None,
     **settings: Any,
 ) -> Assignment:
@@ -46,27 +50,26 @@ def assign(
     `source` and `settings` are as for `load`. The vehicles are simulated, or the densities if
     `scale="macro"`. It stops at a relative `gap`, or after `iterations` changes of routes. Trips
     choose together in slices of `slice_length` seconds. The roads in `close` are shut throughout.
+    With `free_routes`, trips with a given path choose too, between its first and its last road.
     `progress` is called with each row of `Assignment.iterations`.
     """
     _check(gap, iterations, slice_length)
-    scenario = _closed(load(source, **settings), close)
-    scale = "micro" if scenario.scale == "both" else scenario.scale
+    scenario = _freed(_closed(load(source, **settings), close), free_routes)
     plan = Plan(scenario)
     plan.check_traffic()
-    travellers = Travellers(plan, slice_length)
-    if any(incident.end is None for incident in scenario.incidents):
-        travellers.leave_closed_paths(travellers.explore(when_empty(plan), 0))
-    trial = {"scale": scale, "trajectories": False, "record_every": _interval(plan, travellers)}
+    travellers, empty = Travellers(plan, slice_length), when_empty(plan)
+    if any(closure.end is None for closure in closures(scenario)):
+        travellers.leave_closed_paths(travellers.explore(empty, 0))
+    travellers.spread(empty)
+    trials = Trials(plan, travellers)
 
     rows: list[Iteration] = []
-    best: tuple[Iteration, tuple[Demand, ...]] | None = None
+    best: tuple[Iteration, Choices] | None = None
     flowing = None  # the last choices that did not lock up, with their costs
     for number in range(iterations + 1):
-        demand = travellers.demand()
-        # Unchecked, as paths from the network need no checking and there are many.
-        simulation = start(scenario.model_copy(update=trial | {"demand": demand})).simulation
-        simulation.advance()
-        records = simulation.records[scale]
+        choices = travellers.choices()
+        simulation = trials.run(choices, _is_early(rows, gap, iterations))
+        records = simulation.records[trials.scale]
         times = measure(simulation.plan, records)
         costs, totals = travellers.explore(times, number), records[-1].totals
         row = Iteration(
@@ -75,24 +78,42 @@ def assign(
             totals.vehicle_hours,
             round(totals.waiting + totals.on_road, 3),
             bool(simulation.gridlocks),
+            simulation.plan.platoon,
         )
         rows.append(row)
-        if best is None or _rank(row) < _rank(best[0]):
-            best = row, demand
+        exact = row.platoon == plan.platoon
+        if exact and (best is None or _rank(row) < _rank(best[0])):
+            best = row, choices
         if progress:
             progress(row)
-        if row.relative_gap <= gap and not row.gridlock:
+        if exact and row.relative_gap <= gap and not row.gridlock:
             break
         if not row.gridlock:
             flowing = travellers.uses.copy(), costs
+        if number and (row.gridlock or row.relative_gap > rows[-2].relative_gap):
+            travellers.note_overshoot()
         # The times of a locked network say little about how to unlock it.
         if row.gridlock and flowing:
             travellers.retreat(*flowing)
         else:
             travellers.swap(costs)
     assert best is not None
-    used = {"gap": gap, "slice_length": travellers.slice_length, "scale": scale}
-    return Assignment(scenario.replace(demand=best[1]), pd.DataFrame(rows), best[0].iteration, used)
+    used = {"gap": gap, "slice_length": travellers.slice_length, "scale": trials.scale}
+    # Unchecked, as paths from the network need no checking and there are many.
+    routed = scenario.model_copy(update={"demand": travellers.demand(best[1])})
+    return Assignment(routed, pd.DataFrame(rows), best[0].iteration, used)
+
+
+def _is_early(rows: list[Iteration], gap: float, iterations: int) -> bool:
+    """Whether a rough run will do for the next: such runs still lower the gap, and time remains."""
+    if not 0 < len(rows) < ROUGH_PART * iterations or any(row.gridlock for row in rows[1:]):
+        return False
+    gaps = [row.relative_gap for row in rows]
+    for end in range(1, len(gaps) + 1):
+        stalled = end > PATIENCE and min(gaps[:end]) > PROGRESS * min(gaps[: end - PATIENCE])
+        if stalled or gaps[end - 1] <= gap:
+            return False
+    return True
 
 
 def _rank(row: Iteration) -> tuple[bool, float]:
@@ -117,18 +138,24 @@ def _closed(scenario: Scenario, roads: Iterable[str] | str) -> Scenario:
         return scenario
     for name in names:
         scenario.network.road(name, "close")
-    closures = [Incident(name, capacity_factor=0.0, position=0.0) for name in names]
+    shut = [Incident(name, capacity_factor=0.0, position=0.0) for name in names]
     return scenario.replace(
         name=f"{scenario.name} without {', '.join(names)}",
-        incidents=[*scenario.incidents, *closures],
+        incidents=[*scenario.incidents, *shut],
+        no_entry=[*scenario.no_entry, *names],
     )
 
 
-def _interval(plan: Plan, travellers: Travellers) -> float:
-    """Records fine enough to follow the queues within a slice, unless the user chose them."""
-    if plan.scenario.record_every:
-        return plan.record_every
-    parts = math.ceil(RECORDS_A_SLICE * plan.record_every / travellers.slice_length - 1e-9)
-    # A whole part of the usual interval, so that the final run takes nearly the same steps.
-    most = min(10, max(plan.record_every // max(plan.dt, plan.macro_dt), 1))
-    return plan.record_every / min(max(parts, 1), most)
+def _freed(scenario: Scenario, every: bool) -> Scenario:
+    """Without the paths that are given, or only those that lead over a closed road."""
+    closed = set(scenario.no_entry)
+
+    def freed(flow: Demand) -> Demand:
+        path = flow.path
+        # A round trip would shrink to nothing.
+        if not path or path[0] in path[1:] or (not every and closed.isdisjoint(path)):
+            return flow
+        first, last = None if flow.source else path[0], None if flow.target else path[-1]
+        return flow.model_copy(update={"path": None, "from_road": first, "to_road": last})
+
+    return scenario.model_copy(update={"demand": tuple(map(freed, scenario.demand))})

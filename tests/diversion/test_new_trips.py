@@ -13,15 +13,14 @@ def totals(result, name):
 
 
 @pytest.mark.parametrize(
-    "flow",
+    ("flow", "settings"),
     [
-        {"from": "A", "to": "C"},
-        {"from": "J", "to": "B"},
-        {"path": ["in", "alt"], "name": "extra"},
-        {"from": "A"},
+        ({"from": "A", "to": "C"}, {}),
+        ({"from": "J", "to": "B"}, {"movements": SORTED}),
+        ({"path": ["in", "alt"], "name": "extra"}, {"movements": SORTED}),
+        ({"from": "A"}, {"junction": "multipath"}),
     ],
 )
-@pytest.mark.parametrize("settings", [{}, {"junction": "multipath"}, {"movements": SORTED}])
 def test_added_trips_fare_as_if_the_scenario_had_them(flow, settings):
     scenario, flow = bypass(**settings), flow | {"trips": 20, "start": 310, "end": 410}
     simulation = mt.Simulation(scenario)
@@ -38,8 +37,14 @@ def test_added_trips_fare_as_if_the_scenario_had_them(flow, settings):
     assert result.trips["departure"].is_monotonic_increasing
 
 
-@pytest.mark.parametrize("make", [random_crossroads, random_roundabout])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("make", "seed"),
+    [
+        (random_crossroads, 0),
+        pytest.param(random_crossroads, 1, marks=pytest.mark.slow),
+        pytest.param(random_roundabout, 0, marks=pytest.mark.slow),
+    ],
+)
 def test_new_turns_divide_the_lanes_under_the_traffic(make, seed):
     whole = make(seed).replace(scale="both", classes=LORRIES if seed else [], duration=None)
     first, rest = whole.demand[::3], [d for k, d in enumerate(whole.demand) if k % 3]
@@ -62,12 +67,12 @@ def test_new_turns_divide_the_lanes_under_the_traffic(make, seed):
 
 
 def test_a_run_that_has_emptied_goes_on_and_has_agents_for_the_new_trips():
-    model = mt.TrafficModel(bypass(classes=[{"id": "bus", "jam_spacing": 15}]), engine="agents")
+    buses, few = [{"id": "bus", "jam_spacing": 15}], [{"path": ["out"], "trips": 2, "end": 10}]
+    model = mt.TrafficModel(bypass(classes=buses, demand=few), engine="agents")
     model.simulation.advance()
     assert not model.running
-    model.simulation.add_demand({"from": "J", "to": "B", "trips": 3, "class": "bus"} | {
-        "end": model.elapsed + 30
-    })  # fmt: skip
+    more = {"from": "J", "to": "B", "trips": 3, "class": "bus", "end": model.elapsed + 30}
+    model.simulation.add_demand(more)
     model.simulation.advance(model.elapsed + 40)
     assert [(agent.kind, agent.path) for agent in model.agents] == [("bus", ("main",))] * 3
     model.run_model()

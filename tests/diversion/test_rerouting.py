@@ -123,6 +123,7 @@ def test_the_engines_agree_and_an_agent_knows_its_path():
     assert mt.Result(model).trips.equals(mt.run(scenario).trips)
 
 
+@pytest.mark.slow
 def test_in_a_congested_town_nobody_circles():
     result = mt.run(town(3, side=4, load=1.5, rerouting={"share": 1}))
     check_accounts(result)

@@ -200,7 +200,8 @@ def test_the_search_agrees_with_trying_every_path(seed):
     seconds, last = search.run(times, np.array(first), departure, goals, np.arange(count))
     assert seconds == pytest.approx(best)
     paths = [search.path(k) for k in last[last >= 0]]
-    driven = path_times(times, Lists.of(paths), np.arange(len(paths)), np.full(count, departure))
+    which = np.arange(len(paths))
+    driven = path_times(times, Lists.of(paths), which, np.full(len(paths), departure))
     assert driven == pytest.approx(best[last >= 0])
 
 
@@ -238,3 +239,56 @@ def test_sioux_falls(shared_data, junction):
 )
 def test_bad_input_is_refused(tmp_path, line, message):
     assert_refused(f"assign {line}", message, tmp_path)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_equal_paths_share_their_trips_evenly(count):
+    roads = [
+        road("in", "O", "A", 500, 20, lanes=2),
+        *(road(f"p{k}", "A", "B", 2000, 20) for k in range(count)),
+        road("out", "B", "D", 500, 20, lanes=2),
+    ]
+    scenario = two_routes(roads=roads, demand=[TRIPS | {"flow": 3000, "end": 1200}])
+    found = mt.assign(scenario, junction="capacity", scale="micro")
+    assert list(trips_by_path(found).values()) == pytest.approx([1000 / count] * count)
+    assert found.summary["vehicle_hours"] == pytest.approx(1000 * 150 / 3600, rel=0.01)
+
+
+def test_given_paths_choose_only_if_they_are_freed_or_closed():
+    roads = [road("in", "S", "O", 100, 20, lanes=3), *two_routes().roads]
+    roads.append(road("out", "D", "E", 100, 20, lanes=3))
+    given = [{"path": ["in", "a", "a2", "out"], "flow": 3600, "end": 900}]
+    scenario = two_routes(roads=roads, demand=given, scale="micro")
+    with pytest.raises(mt.InputError, match="--free-routes"):
+        mt.assign(scenario)
+    freed = trips_by_path(mt.assign(scenario, free_routes=True, iterations=2))
+    assert set(freed) == {"in a a2 out", "in b b2 out"}
+    closed = mt.assign(scenario, close="a2", iterations=0)
+    assert trips_by_path(closed) == pytest.approx({"in b b2 out": 900})
+
+
+def test_trips_that_a_closure_cuts_off_are_unreachable(tmp_path):
+    cut_off = [{"from": "A", "to": "D", "trips": 30}, {"path": ["a", "a2"], "trips": 10}]
+    found = mt.assign(two_routes(demand=[TRIPS | {"flow": 360}, *cut_off]), close="a2")
+    again = mt.run(found.save(tmp_path, plots=False) / "scenario-used.toml")
+    for summary in (found.result.summary, again.summary):
+        assert summary["unreachable_trips"] == 40
+        assert summary["micro"]["vehicle_hours"] == pytest.approx(360 * 325 / 3600, rel=0.01)
+    assert found.summary["converged"]
+
+
+def test_a_road_that_an_action_closes_is_not_tried():
+    closed = [{"time": 0, "road": "a2", "capacity_factor": 0}]
+    found = mt.assign(two_routes(actions=closed), demand_factor=0.1, scale="micro")
+    assert trips_by_path(found) == pytest.approx({"b b2": 3600})
+
+
+@pytest.mark.slow
+def test_rough_runs_come_early_and_are_never_kept(monkeypatch):
+    monkeypatch.setattr("mesa_traffic.studies.choice.trials.FEWEST_AGENTS", 100)
+    found = mt.assign(two_routes(), scale="micro", gap=0.03)
+    platoons = found.iterations["platoon"].tolist()
+    assert platoons[:2] == [1, 4]
+    assert platoons[found.summary["iteration"]] == platoons[-1] == 1
+    hours = found.result.summary["micro"]["vehicle_hours"]
+    assert found.summary["vehicle_hours"] == pytest.approx(hours, rel=1e-3)

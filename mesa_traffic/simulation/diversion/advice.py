@@ -37,6 +37,7 @@ class _Roads(NamedTuple):
     end: Ints
     leaving: Ints
     path: Ints  # room for one
+    reached_by: Ints  # by node: the road of that path that first leads there, or END
 
 
 class Adviser:
@@ -82,7 +83,8 @@ class Adviser:
                 leaving = leaving[[kind in layout.network.admitted([k]) for k in leaving.tolist()]]
             leaving = leaving[np.argsort(source[leaving], kind="stable")]
             by_node = spans(source[leaving], len(layout.nodes))
-            roads = _Roads(source, target, origin, *by_node, leaving, np.empty(count, np.int64))
+            room = np.empty(count, np.int64), np.full(len(layout.nodes), END)
+            roads = _Roads(source, target, origin, *by_node, leaving, *room)
             self._graphs[kind] = arcs, Tree.over(arcs), roads
         return self._graphs[kind]
 
@@ -120,18 +122,35 @@ def _advise(
         share = 1.0 if row.forced else (saving - INDIFFERENT) / (COMPELLING - INDIFFERENT)
         if share <= 0:
             continue
-        count, turns_back, home = 0, False, roads.source[road]
+        count = 0
         while road != END:
-            turns_back |= roads.target[road] == home
             roads.path[count], road = road, int(tree.onward[road])
             count += 1
-        if turns_back and not row.forced:
+        if not row.forced and _circles(arcs, roads, count):
             continue
         better, kind, goal = EXIT, int(leg.kind), int(shelf.goals[row.leg])
         for place in range(count - 1, -1 - on_origin, -1):
             link = roads.path[place] if place >= 0 else roads.origin[roads.path[0]]
             better = leg_of(shelf, link, better, kind, goal)
         row.share, row.better = min(share, 1.0), better
+
+
+@inlined
+def _circles(arcs: Arcs, roads: _Roads, count: int) -> bool:
+    """Whether the path returns to its start, or makes a loop where it could have turned."""
+    circles, home = False, roads.source[roads.path[0]]
+    for place in range(count):
+        node = roads.target[roads.path[place]]
+        if roads.reached_by[node] == END:
+            roads.reached_by[node] = roads.path[place]
+        elif place + 1 < count:
+            after = roads.path[place + 1]
+            for arc in range(arcs.first[after], arcs.end[after]):
+                circles |= arcs.tail[arc] == roads.reached_by[node]
+        circles |= node == home
+    for place in range(count):
+        roads.reached_by[roads.target[roads.path[place]]] = END
+    return circles
 
 
 @inlined

@@ -8,6 +8,7 @@ import numpy as np
 
 from macro.compiled.arrays import Floats, Ints
 from macro.compiled.jit import inlined, kernel
+from mesa_traffic.simulation.trees import Heap, pop, push
 from mesa_traffic.studies.choice.times import Times
 
 # Added to each road's time, so that ties go to the fewest roads.
@@ -33,21 +34,26 @@ class Search:
 
     def __init__(self, exits: Sequence[Sequence[int]]) -> None:
         self._exits = Lists.of(exits)
-        self._tree = _Tree(
-            np.empty(len(exits)),
-            np.empty(len(exits), np.int64),
-            np.empty(len(exits)),
-            np.empty(len(exits), np.int64),
-        )
+        count = len(exits)
+        self._tree = _Tree(np.empty(count), np.empty(count, np.int64), Heap.for_up_to(count))
+        self._latest: tuple[Times | None, Ints | None, float] = None, None, 0.0
 
     def run(
         self, times: Times, first_roads: Ints, departure: float, goals: Lists, wanted: Ints
     ) -> tuple[Floats, Ints]:
         """The travel time to each `wanted` list of last roads, and the road by which it ends."""
         seconds, last = np.empty(len(wanted)), np.empty(len(wanted), np.int64)
-        _search(times, self._exits, first_roads, departure, self._tree)
+        latest, self._latest = self._latest, (times, first_roads, departure)
+        if latest[0] is not times or latest[1] is not first_roads or latest[2] != departure:
+            _search(times, self._exits, first_roads, departure, self._tree)
         _nearest(self._tree, goals, wanted, seconds, last)
         return seconds - departure, last
+
+    def sign(self, last: Ints) -> Ints:
+        """A hash of the path to each of these roads in the latest search."""
+        signatures = np.empty(len(last), np.int64)
+        _sign(self._tree, last, signatures)
+        return signatures
 
     def path(self, last: int) -> tuple[int, ...]:
         """The roads up to `last` in the latest search."""
@@ -59,17 +65,19 @@ class Search:
 
 
 def path_times(times: Times, paths: Lists, which: Ints, departures: Floats) -> Floats:
-    """The travel time along each of the paths `which`, with the wait at the origin."""
-    seconds = np.empty(len(which))
-    _drive(times, paths, which, np.ascontiguousarray(departures), seconds)
-    return seconds
+    """The travel time along each of the paths `which`, with the wait at the origin.
+
+    `departures` has a time, or a row of times, for each.
+    """
+    arrivals = np.array(departures, dtype=float, order="C")
+    _drive(times, paths, which, arrivals.reshape(len(which), -1))
+    return arrivals - departures
 
 
 class _Tree(NamedTuple):
     arrival: Floats  # at the end of each road
     before: Ints
-    keys: Floats  # a binary heap of arrivals
-    queued: Ints  # and their roads
+    heap: Heap  # of roads, by arrival
 
 
 @inlined
@@ -77,7 +85,8 @@ def _after(table: Floats, interval: float, road: int, time: float) -> float:
     """`time` plus what the table gives for it."""
     place: float = min(time / interval, table.shape[1] - 1)
     column = min(int(place), table.shape[1] - 2)
-    low, high = table[road, column], table[road, column + 1]
+    row, left = np.uint64(road), np.uint64(column)  # Unsigned indices need no test for wrapping.
+    low, high = table[row, left], table[row, left + np.uint64(1)]
     seconds: float = low + (place - column) * (high - low)
     return time + seconds
 
@@ -87,29 +96,7 @@ def _enter(times: Times, tree: _Tree, size: int, road: int, before: int, time: f
     """Reach a road's end, and queue it among `size` others."""
     arrival = _after(times.driving, times.interval, road, time) + _TIE_BREAK
     tree.arrival[road], tree.before[road] = arrival, before
-    place = size
-    while place > 0:
-        parent = (place - 1) // 2
-        if tree.keys[parent] <= arrival:
-            break
-        tree.keys[place], tree.queued[place] = tree.keys[parent], tree.queued[parent]
-        place = parent
-    tree.keys[place], tree.queued[place] = arrival, road
-    return size + 1
-
-
-@inlined
-def _remove_earliest(tree: _Tree, last: int) -> None:
-    key, road, place = tree.keys[last], tree.queued[last], 0
-    while 2 * place + 1 < last:
-        child = 2 * place + 1
-        if child + 1 < last and tree.keys[child + 1] < tree.keys[child]:
-            child += 1
-        if tree.keys[child] >= key:
-            break
-        tree.keys[place], tree.queued[place] = tree.keys[child], tree.queued[child]
-        place = child
-    tree.keys[place], tree.queued[place] = key, road
+    return push(tree.heap, size, arrival, road)
 
 
 @kernel
@@ -122,9 +109,8 @@ def _search(times: Times, exits: Lists, first_roads: Ints, departure: float, tre
             times, tree, size, road, -1, _after(times.waiting, times.interval, road, departure)
         )
     while size:
-        time, road = tree.keys[0], tree.queued[0]
-        size -= 1
-        _remove_earliest(tree, size)
+        time, road = tree.heap.keys[0], int(tree.heap.queued[0])
+        size = pop(tree.heap, size)
         for turn in range(exits.bounds[road], exits.bounds[road + 1]):
             # Roads are first in, first out, so the first to reach one is the first to leave it.
             # A first road is not entered again: a loop is no way round the wait at the origin.
@@ -143,10 +129,22 @@ def _nearest(tree: _Tree, goals: Lists, wanted: Ints, arrivals: Floats, last: In
 
 
 @kernel
-def _drive(times: Times, paths: Lists, which: Ints, departures: Floats, seconds: Floats) -> None:
+def _sign(tree: _Tree, last: Ints, signatures: Ints) -> None:
+    for number in range(len(last)):
+        road, mixed = last[number], 0
+        while road >= 0:
+            mixed = (mixed ^ (mixed >> 29) ^ (road + 1)) * 0x5851F42D4C957F2D  # It wraps round.
+            road = tree.before[road]
+        signatures[number] = mixed
+
+
+@kernel
+def _drive(times: Times, paths: Lists, which: Ints, clocks: Floats) -> None:
+    # A row's vehicles drive together, so that the processor need not wait for any one of them.
     for number, path in enumerate(which):
-        first = paths.roads[paths.bounds[path]]
-        time = _after(times.waiting, times.interval, first, departures[number])
+        first, row = paths.roads[paths.bounds[path]], clocks[number]
+        for k in range(len(row)):
+            row[k] = _after(times.waiting, times.interval, first, row[k])
         for place in range(paths.bounds[path], paths.bounds[path + 1]):
-            time = _after(times.driving, times.interval, paths.roads[place], time)
-        seconds[number] = time - departures[number]
+            for k in range(len(row)):
+                row[k] = _after(times.driving, times.interval, paths.roads[place], row[k])

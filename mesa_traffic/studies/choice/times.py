@@ -7,7 +7,10 @@ import numpy as np
 
 from macro.compiled.arrays import Floats
 from macro.measure.record import Record
+from macro.roads.traffic import Incident
+from mesa_traffic.analysis.tables import top_speeds
 from mesa_traffic.analysis.travel_times import TravelTimes
+from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.simulation.routing import free_flow_times
 
@@ -25,7 +28,7 @@ class Times(NamedTuple):
 
 def measure(plan: Plan, records: Sequence[Record]) -> Times:
     """The times in one scale's records."""
-    measured = TravelTimes(plan.network, records)
+    measured = TravelTimes(plan.network, records, top_speeds(plan.scenario), between=False)
     roads = np.arange(len(plan.network.roads))[:, None]
     probes = plan.record_every * np.arange(len(records))
     driving, waiting = (
@@ -38,9 +41,22 @@ def measure(plan: Plan, records: Sequence[Record]) -> Times:
 def when_empty(plan: Plan) -> Times:
     """The times without any traffic."""
     free = free_flow_times(plan.network)
-    latest = max([plan.last_departure, *(incident.start for incident in plan.scenario.incidents)])
+    latest = max([plan.last_departure, *(closure.start for closure in closures(plan.scenario))])
     driving = np.repeat(free[:, None], 102, axis=1)
     return _times(plan, latest / 100 or 1.0, driving, np.zeros_like(driving))
+
+
+def closures(scenario: Scenario) -> list[Incident]:
+    """The incidents that let nothing pass and the same for actions, by their starts."""
+    found = [incident for incident in scenario.incidents if incident.capacity_factor == 0]
+    since: dict[str, float] = {}
+    for action in scenario.timetable:
+        if action.road and action.capacity_factor == 0:
+            since.setdefault(action.road, action.time)
+        elif action.road and action.capacity_factor and action.road in since:
+            found.append(Incident(action.road, start=since.pop(action.road), end=action.time))
+    found += [Incident(road, start=start) for road, start in since.items()]
+    return sorted(found, key=lambda incident: incident.start)
 
 
 def _times(plan: Plan, interval: float, driving: Floats, waiting: Floats) -> Times:
@@ -57,12 +73,11 @@ def _times(plan: Plan, interval: float, driving: Floats, waiting: Floats) -> Tim
 def _add_closures(plan: Plan, probes: Floats, driving: Floats) -> None:
     """A closed road that nobody tried looks empty in the records, but is no way through."""
     network = plan.network
-    for incident in sorted(plan.scenario.incidents, key=lambda incident: incident.start):
-        if incident.capacity_factor == 0:
-            number = network.index[incident.road]
-            road = network.roads[number]
-            position = road.length if incident.position is None else incident.position
-            rest = (road.length - position) / road.speed
-            reopens = _NEVER if incident.end is None else min(incident.end, _NEVER)
-            held = probes + driving[number] - rest >= incident.start
-            np.maximum(driving[number], (reopens + rest - probes) * held, out=driving[number])
+    for incident in closures(plan.scenario):
+        number = network.index[incident.road]
+        road = network.roads[number]
+        position = road.length if incident.position is None else incident.position
+        rest = (road.length - position) / road.speed
+        reopens = _NEVER if incident.end is None else min(incident.end, _NEVER)
+        held = probes + driving[number] - rest >= incident.start
+        np.maximum(driving[number], (reopens + rest - probes) * held, out=driving[number])

@@ -3,17 +3,17 @@
 import math
 from collections import defaultdict
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from macro.compiled.arrays import Floats, Ints
+from macro.compiled.arrays import Floats, Ints, spans
 from macro.compiled.tables import Row, Table, joined, table
 from macro.errors import InputError
 from macro.roads.classes import CAR
 from mesa_traffic.scenario.parts import Demand
 from mesa_traffic.simulation.plan import Plan
-from mesa_traffic.simulation.routing import class_shares, first_roads
+from mesa_traffic.simulation.routing import class_shares
 from mesa_traffic.studies.choice.fastest import Lists, Search, path_times
 from mesa_traffic.studies.choice.times import BLOCKED, Times
 
@@ -29,11 +29,18 @@ LATE = np.array([0, 0, 1, 2, 3]) / 6
 LEAST_SHARE = 0.005
 # Each group has its own step, which shrinks when its fastest path changes and grows while it holds.
 LONGEST_STEP, SHRINK, GROW = 0.5, 0.5, 1.2
+# On a large network the fastest path keeps changing through what others do, which is no reason to
+# hold back. So steps have a floor, which gives way by this factor whenever the whole gap rises.
+FIRST_FLOOR, GIVE_WAY = 0.4, 0.8
 # A path loses the full step once the fastest one saves 1 / GAIN of its time.
 GAIN = 6.0
 # A queue inherited from the slice before is that slice's to correct. If all later slices fled
 # from it as well, they would overshoot together. So this much of it is left out of their choice.
 FORESIGHT = 0.6
+# Paths whose times always differ by less than this part are equal, and share their trips evenly.
+EQUAL = 1e-5
+# The most seconds added to a road at random, so that the searches find equal paths in turn.
+JITTER, MOST_DRAWS, MOST_FRUITLESS = 1e-7, 16, 6
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -57,6 +64,16 @@ class Use(Row):
     path: int
 
 
+class Choices(NamedTuple):
+    """The trips that choose, column by column."""
+
+    path: list[tuple[str, ...]]
+    trips: list[float]
+    start: list[float]
+    end: list[float]
+    kind: list[str | None]
+
+
 class Costs(NamedTuple):
     """Travel times in seconds, with a column for each of `SAMPLES`."""
 
@@ -73,8 +90,10 @@ class Travellers:
 
     def __init__(self, plan: Plan, slice_length: float | None) -> None:
         network, demand, routing = plan.network, plan.scenario.demand, plan.routing
-        self._roads = network.roads
+        self._roads, router = network.roads, plan.router
         self._path_numbers: dict[tuple[int, ...], int] = {}
+        self._by_signature: dict[int, int] = {}
+        self._names: list[tuple[str, ...]] = []  # by path
         # Classes choose apart only where they may use different roads.
         choosing: dict[tuple[int, str | None], int] = {}
         names: dict[int, set[str | None]] = defaultdict(set)
@@ -86,24 +105,20 @@ class Travellers:
         if not choosing:
             raise InputError(
                 f"{plan.scenario.name} has no trips that can choose a route. Give demand with "
-                "from and to, and without a path, or try it with --random-trips 1000."
+                "from and to, free its paths with --free-routes, or try --random-trips 1000."
             )
-        self._fixed = [flow for entry, flow in enumerate(demand) if entry not in names]
+        self.fixed = tuple(flow for entry, flow in enumerate(demand) if entry not in names)
         self.slice_length = _slice_length([demand[entry] for entry in names], slice_length)
 
-        arriving = defaultdict(list)
-        for number, road in enumerate(network.roads):
-            arriving[road.target].append(number)
         origins: dict[tuple[tuple[int, ...], str | None], int] = {}
         goals: dict[tuple[int, ...], int] = {}
         volumes: dict[tuple[float, float, int, int, int], float] = defaultdict(float)
         kinds = {name: network.classes.kind(name or CAR, "demand") for _, name in choosing}
-        self._searches = {name: Search(network.exits_for(kind)) for name, kind in kinds.items()}
+        self._searches = {name: Search(_exits(plan, kind)) for name, kind in kinds.items()}
         for (entry, name), path in choosing.items():
             flow = demand[entry]
             part = class_shares(network, flow)[kinds[name]] if len(names[entry]) > 1 else 1.0
-            last = [network.index[flow.to_road]] if flow.to_road else arriving[flow.target or ""]
-            first = tuple(first_roads(network, flow, kinds[name]))
+            last, first = router.last_roads(flow), tuple(router.first_roads(flow, kinds[name]))
             origin = origins.setdefault((first, name), len(origins))
             goal = goals.setdefault(tuple(last), len(goals))
             for start, end, share in _slices(flow, self.slice_length):
@@ -120,46 +135,76 @@ class Travellers:
         uses.group = np.arange(len(groups))
         brief = groups.end - groups.start < self.slice_length / 10
         self._single = brief & (groups.trips * plan.scenario.demand_factor <= plan.platoon)
-        self._longest = LONGEST_STEP
+        self._longest, self._floor = LONGEST_STEP, FIRST_FLOOR
         ending = {key[1:4]: number for number, key in enumerate(volumes) if key[0] < key[1]}
         self._earlier = np.array([ending.get((key[0], *key[2:4]), -1) for key in volumes])
         together = defaultdict(list)
         for number, key in enumerate(volumes):
             together[key[:3]].append(number)
-        self._leaving_together = {key: np.array(group) for key, group in together.items()}
+        self._leaving_together = {
+            key: np.array(together[key]) for key in sorted(together, key=lambda key: (key[2], key))
+        }
 
-    def demand(self) -> tuple[Demand, ...]:
-        """All the scenario's demand, with every choice as a path."""
-        paths = list(self._path_numbers)
-        ways: dict[int, dict[str, Any]] = {}
-        for number in np.unique(self.uses.path).tolist():
-            roads = [self._roads[road] for road in paths[number]]
-            names = [road.id for road in roads]
-            ways[number] = {"from": roads[0].source, "to": roads[-1].target, "path": names}
+    def choices(self) -> Choices:
+        """The trips that choose, as they stand."""
         driven = self._driven()
         uses, periods = self.uses[driven > 0], self.groups[self.uses.group[driven > 0]]
-        columns = (uses.path, driven[driven > 0], periods.start, periods.end, periods.origin)
-        named: list[dict[str, Any]] = [{"class": name} for name in self._classes]
-        chosen = (
-            Demand(**ways[path], **named[origin], trips=trips, start=start, end=end)
-            for path, trips, start, end, origin in zip(*(c.tolist() for c in columns), strict=True)
+        return Choices(
+            [self._names[path] for path in uses.path.tolist()],
+            driven[driven > 0].tolist(),
+            periods.start.tolist(),
+            periods.end.tolist(),
+            [self._classes[origin] for origin in periods.origin.tolist()],
         )
-        return (*self._fixed, *chosen)
 
-    def explore(self, times: Times, iteration: int) -> Costs:
+    def demand(self, choices: Choices | None = None) -> tuple[Demand, ...]:
+        """All the scenario's demand, with every choice as a path."""
+        ends = {road.id: road for road in self._roads}
+        chosen = (
+            Demand.model_validate(
+                {"from": ends[path[0]].source, "to": ends[path[-1]].target, "path": path}
+                | {"class": name, "trips": trips, "start": start, "end": end}
+            )
+            for path, trips, start, end, name in zip(*(choices or self.choices()), strict=True)
+        )
+        return (*self.fixed, *chosen)
+
+    def spread(self, times: Times) -> None:
+        """Divide each group evenly among its path and those that `times` make equal to it."""
+        fruitless = MOST_FRUITLESS - 2  # If two opposite draws find no tie, there is none.
+        for draw in range(MOST_DRAWS):
+            known = len(self.uses)
+            costs = self.explore(times, draw, only_offers=True)
+            self._even_out(self.uses.trips.copy(), self._best(-self.uses.trips), costs)
+            self.uses = self.uses[self.uses.trips > 0]
+            fruitless = fruitless + 1 if len(self.uses) == known else 0
+            if fruitless == MOST_FRUITLESS:
+                break
+
+    def explore(self, times: Times, iteration: int, only_offers: bool = False) -> Costs:
         """Offer each group a path that is fastest under `times`, and time all its paths."""
         groups = self.groups
         fastest = np.empty((len(groups), len(SAMPLES)))
         offered, goals = np.empty(len(groups), np.int64), groups.goal.astype(np.int64)
-        offering = len(SAMPLES) - 1 - iteration % 2
+        offering, searched = len(SAMPLES) - 1 - iteration % 2, _jittered(times, iteration)
+        # Where times never change, one search serves all of an origin's slices.
+        changing = bool(np.ptp(times.driving, axis=1).max() > JITTER or times.waiting.any())
+        done = np.zeros(len(groups), bool)
+        samples = [offering] if only_offers else range(len(SAMPLES))
         for (start, end, origin), members in self._leaving_together.items():
-            search = self._searches[self._classes[origin]]
-            for sample, departure in enumerate(start + SAMPLES * (end - start)):
+            search, wanted = self._searches[self._classes[origin]], goals[members]
+            earlier = self._earlier[members]
+            for sample in samples:
+                if sample == 0 and (earlier >= 0).all() and done[earlier].all():
+                    fastest[members, 0] = fastest[earlier, -1]  # That slice ends as this begins.
+                    continue
+                departure = (start + SAMPLES[sample] * (end - start)) * changing
                 fastest[members, sample], last = search.run(
-                    times, self._origins[origin], departure, self._goals, goals[members]
+                    searched, self._origins[origin], departure, self._goals, wanted
                 )
                 if sample == offering:
-                    offered[members] = [self._number(search.path(k)) for k in last.tolist()]
+                    offered[members] = self._found(search, last)
+            done[members] = True
         offers = table(Use, len(groups))
         offers.group, offers.path = np.arange(len(groups)), offered
         uses = joined(self.uses, offers)
@@ -168,8 +213,8 @@ class Travellers:
 
         paths, which = Lists.of(list(self._path_numbers)), uses.path.astype(np.int64)
         start, end = groups.start[uses.group], groups.end[uses.group]
-        sampled = [path_times(times, paths, which, start + p * (end - start)) for p in SAMPLES]
-        return Costs(np.stack(sampled, axis=1), fastest)
+        departures = start[:, None] + SAMPLES * (end - start)[:, None]
+        return Costs(path_times(times, paths, which, departures), fastest)
 
     def gap(self, costs: Costs, span: float) -> float:
         """The time that trips take beyond the fastest possible, as a fraction of that.
@@ -188,12 +233,17 @@ class Travellers:
         expected = seconds - FORESIGHT * self._inherited(costs)
         best = self._best(expected)
         turned = (groups.favourite >= 0) & (groups.favourite != uses.path[best])
-        groups.step = np.minimum(groups.step * np.where(turned, SHRINK, GROW), self._longest)
+        steps = np.maximum(groups.step * np.where(turned, SHRINK, GROW), self._floor)
+        groups.step = np.minimum(steps, self._longest)
         groups.favourite, self._longest = uses.path[best], min(self._longest * GROW, LONGEST_STEP)
         excess = (expected - expected[best][uses.group]) / seconds
         kept = uses.trips * (1 - groups.step[uses.group] * np.minimum(GAIN * excess, 1))
         kept[(kept < LEAST_SHARE * groups.trips[uses.group]) & (excess > 1e-9)] = 0
         self._move(kept, best, costs)
+
+    def note_overshoot(self) -> None:
+        """The last moves have raised the gap."""
+        self._floor *= GIVE_WAY
 
     def retreat(self, uses: Table[Use], costs: Costs) -> None:
         """Go back to earlier `uses`, and on from there with shorter steps."""
@@ -226,8 +276,18 @@ class Travellers:
         kept[blocked & ~blocked[best][uses.group]] = 0
         kept[best] = 0
         kept[best] = np.maximum(trips - np.bincount(uses.group, kept), 0)
-        uses.trips = np.where(kept > 1e-12 * trips[uses.group], kept, 0)
+        self._even_out(np.where(kept > 1e-12 * trips[uses.group], kept, 0), best, costs)
         self.uses = uses[uses.trips > 0]
+
+    def _even_out(self, trips: Floats, best: Ints, costs: Costs) -> None:
+        """Give the rows these trips, and those that equal their group's `best` the mean of theirs.
+
+        A queue before two equal paths delays both alike, so times alone would never part them.
+        """
+        group, least = self.uses.group, costs.paths[best][self.uses.group]
+        equal = (np.abs(costs.paths - least) <= EQUAL * np.minimum(least, 86_400)).all(axis=1)
+        mean = np.bincount(group, trips * equal) / np.bincount(group, equal)
+        self.uses.trips = np.where(equal, mean[group], trips)
 
     def _inherited(self, costs: Costs) -> Floats:
         """What each path already loses at the start of its slice, if the slice before uses it."""
@@ -243,8 +303,31 @@ class Travellers:
         order = np.lexsort((seconds, self.uses.group))
         return order[np.searchsorted(self.uses.group, np.arange(len(self.groups)))]
 
+    def _found(self, search: Search, last: Ints) -> list[int]:
+        """The numbers of the latest search's paths to these roads. Most are known already."""
+        signatures, known = search.sign(last).tolist(), self._by_signature
+        for signature, road in zip(signatures, last.tolist(), strict=True):
+            if signature not in known:
+                known[signature] = self._number(search.path(road))
+        return [known[signature] for signature in signatures]
+
     def _number(self, path: tuple[int, ...]) -> int:
-        return self._path_numbers.setdefault(path, len(self._path_numbers))
+        if path not in self._path_numbers:
+            self._path_numbers[path] = len(self._names)
+            self._names.append(tuple(self._roads[road].id for road in path))
+        return self._path_numbers[path]
+
+
+def _exits(plan: Plan, kind: int) -> list[list[int]]:
+    turns = plan.router.turns(kind)
+    first, end = spans(turns.road, len(plan.network.roads))
+    return [turns.after[a:b].tolist() for a, b in zip(first, end, strict=True)]
+
+
+def _jittered(times: Times, iteration: int) -> Times:
+    """Every second draw is the opposite of the one before, so two in a row find both of twins."""
+    draws = np.random.default_rng(iteration // 2).random((len(times.driving), 1))
+    return times._replace(driving=times.driving + JITTER * np.abs(iteration % 2 - draws))
 
 
 def _slice_length(flows: list[Demand], given: float | None) -> float:
