@@ -18,6 +18,7 @@ def by_label(page, *headings):
     return {label: cells for label, *cells in rows(page, *headings)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", agreement.JUNCTIONS)
 def test_the_flows_at_saturated_junctions(name):
     cells = by_label(JUNCTIONS, "lanes", "multipath macro")[name.replace("`", "")]

@@ -54,7 +54,7 @@ _SCENARIO: dict[str, tuple[dict[str, Any], str]] = {
     "length_unit": ({"metavar": "m|km|ft|mile"}, "Unit of a network file's lengths."),
     "time_unit": ({"metavar": "s|min|h"}, "Unit of a network file's times."),
     "speed_unit": ({"metavar": "m/s|km/h|mph"}, "Unit of a network file's speeds."),
-    "window": ({"metavar": "14:00-20:00"}, "The period of a table of stations."),
+    "window": ({"metavar": "14:00-20:00"}, "The period of a table of stations, or of --observed."),
     "record_every": (_number("SECONDS"), "Interval of the tables."),
     "trajectories": ({"is_flag": True}, "Keep every agent's position at every interval."),
     "threads": (_number("N", int), "Threads for the solvers. Results do not depend on it."),

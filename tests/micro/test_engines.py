@@ -133,6 +133,7 @@ def test_vehicles_are_conserved_and_nobody_overtakes(seed, dt, one_lane, junctio
     assert abs(totals.asked - mass - 5) <= 1
 
 
+@pytest.mark.slow
 @given(seeds, st.sampled_from([0.2, 1.0]))
 def test_overlap_is_mild(seed, dt):
     scenario = tangle(seed, lengths=(5, 12, 30), scale="micro", record_every=dt)

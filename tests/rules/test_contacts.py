@@ -104,6 +104,7 @@ def test_what_has_no_exact_solution_is_refused(settings, reason):
         exact(scenario, scenario.duration)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "row"),
     [

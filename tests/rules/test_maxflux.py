@@ -156,6 +156,7 @@ def test_the_exact_solution_has_the_queue_of_the_road_that_gives_way():
     assert exact["2"][-1] == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_converge_measures_the_limit():
     study = mt.converge(TWO_BY_TWO, duration=2000, vehicle_length=[8, 4, 2, 1, 0.5], refinements=2)
     assert study.summary["reference"]["kind"] == "exact"

@@ -17,6 +17,7 @@ def departures(seed, platoon=1, **demand):
     return result.trips["departure"].to_numpy()
 
 
+@pytest.mark.slow
 def test_a_flow_is_a_poisson_stream():
     assert stats.kstest(np.diff(departures(1, flow=900)), "expon", args=(0, 4)).pvalue > 0.01
     counts = [len(departures(seed, flow=1800, end=100)) for seed in range(60)]

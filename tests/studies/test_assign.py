@@ -217,6 +217,7 @@ def test_braess_shortcut_slows_everybody_once_its_queues_have_formed():
     assert list(hours) == stated("docs/assignment.md", "rise from {} to about {}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("junction", ["multipath", "capacity"])
 def test_sioux_falls(shared_data, junction):
     source = shared_data / "tntp" / "SiouxFalls"

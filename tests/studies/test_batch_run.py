@@ -87,6 +87,7 @@ def test_nested_settings_are_parameters_too():
     assert table["macro_asked"].tolist() == pytest.approx([400, 1600])
 
 
+@pytest.mark.slow
 def test_200_models_leave_nothing_behind():
     scenario = mt.load("diverge", vehicle_length=200, duration=400, record_every=400)
     models, objects = [], []

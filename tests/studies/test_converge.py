@@ -24,6 +24,7 @@ def corridor(lanes=1, flow=1000, **settings):
     return mt.Scenario(law="triangular", roads=roads, demand=demand, **settings)
 
 
+@pytest.mark.slow
 def test_merge_converges_at_every_halving(tmp_path):
     done = command("converge merge --json --out", tmp_path)
     summary = json.loads(done.stdout)

@@ -14,6 +14,7 @@ def done(tmp_path_factory):
     return folder, ran.stdout, pd.read_csv(folder / "paper.csv")
 
 
+@pytest.mark.slow
 def test_every_case_runs_at_the_papers_parameters(done):
     folder, text, table = done
     assert table[["case", "vehicle_length", "dt"]].drop_duplicates().to_numpy().tolist() == [

@@ -182,6 +182,7 @@ def test_dask_workers_need_no_files_and_give_the_same_table(tmp_path, cluster, e
     assert sweep(tmp_path, file, scheduler=address, progress=remove) == expected
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_changes_nothing(tmp_path, cluster, expected):
     client, workers = cluster
 
