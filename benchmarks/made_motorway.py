@@ -55,7 +55,7 @@ def stations(scenario: mt.Scenario, **settings: Any) -> pd.DataFrame:
     """What its detectors measure from 15:00 on, as a road authority would write it."""
     rows = mt.run(scenario, **({"scale": "macro"} | settings)).detectors
     time = pd.Timestamp("2025-03-04 15:00") + pd.to_timedelta(rows.start, unit="s")
-    table = {"time": time, "position (km)": rows.detector, "count": np.round(rows["count"], 1)}
+    table = {"time": time, "position (km)": rows.detector, "count": rows["count"].round(1)}
     table["speed (km/h)"] = np.round(3.6 * rows.speed, 1)
     return pd.DataFrame(table).sort_values("time", kind="stable", ignore_index=True)
 

@@ -115,11 +115,11 @@ def _demand(found: dict[str, Any], _: "Result") -> tuple[str, str]:
 def _motorway(found: dict[str, Any], _: "Result") -> tuple[str, str]:
     rows = [["stretch", "free speed", "capacity", "wave speed"]]
     for each in found["stretches"]:
-        capacity = f"{'' if each['reached_capacity'] else '≥ '}{each['capacity']:,} veh/h"
+        capacity = f"{'' if each['reached_capacity'] else 'about '}{each['capacity']:,} veh/h"
         speeds = [f"{3.6 * each[key]:.0f} km/h" for key in ("speed", "wave_speed")]
         rows.append([each["road"], speeds[0], capacity, speeds[1]])
     hesitation = f", with a hesitation of {found['hesitation']:g}" if found["hesitation"] else ""
-    return f"{len(rows) - 1} stretches and their ramps fitted{hesitation}", table(rows)
+    return f"{len(rows) - 2} stretches and their ramps fitted{hesitation}", table(rows)
 
 
 def _law(found: dict[str, Any], result: "Result") -> tuple[str, str]:
