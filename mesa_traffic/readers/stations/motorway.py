@@ -22,7 +22,7 @@ SETBACK = 150.0
 RAMP_STEP = 900.0  # s for which a ramp's flow or share holds
 WAVE = 5.0  # m/s: jams travel back at 15 to 20 km/h on motorways everywhere
 MOST_CRITICAL = 0.45
-_LAW_POINTS = 14
+_LAW_POINTS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +185,11 @@ def draft_from(survey: Survey, motorway: Motorway) -> Draft:
         if factor < 1 or start > times[0]
     ]
     for k in range(1, len(names)):
-        actions += _add_ramps(draft, motorway, k, names[k - 1], names[k], times[survey.edges])
+        # Traffic chooses its exit as it enters the road before, so a share must change that early.
+        driving = survey.lengths[k - 1] / survey.speed[survey.edges[:-1], k - 1].clip(1)
+        early = np.append(np.round(driving.clip(max=RAMP_STEP / 3)), 0)
+        steps = times[survey.edges]
+        actions += _add_ramps(draft, motorway, k, names[k - 1 : k + 1], steps, steps - early)
     for road in draft.roads.values():
         road["keep_capacity"] = True
     draft.settings |= {
@@ -209,22 +213,25 @@ def draft_from(survey: Survey, motorway: Motorway) -> Draft:
 
 
 def _law(motorway: Motorway, k: int) -> Entry:
-    lanes = round(motorway.jam[k] * motorway.jam_spacing.item(), 3)
-    road = {"speed": round(motorway.speed[k], 2), "lanes": lanes, "priority": 1.0}
+    lanes = round(motorway.jam[k] * motorway.jam_spacing.item(), 4)
+    road = {"speed": round(motorway.speed[k], 3), "lanes": lanes, "priority": 1.0}
     road["density"] = round(motorway.density[k], 4)
     if not (sag := motorway.sag.item()):
         return road | {"capacity": round(motorway.capacity[k] / lanes, 1)}
     # Between the points the speed is a straight line, so they crowd where the curve bends most.
-    critical = round(motorway.critical[k], 4)
-    density = np.round(np.geomspace(critical, 1, _LAW_POINTS), 4)
-    speed = np.round((1 - sag) * (1 / density - 1) / (1 / critical - 1), 4)
+    critical = round(motorway.critical[k], 5)
+    density = np.round(np.geomspace(critical, 1, _LAW_POINTS), 5)
+    # A chord lies above the curve, so the inner points are lowered by its mean excess.
+    excess = np.pad(np.full(_LAW_POINTS - 2, np.log(density[1] / critical) ** 2 / 6), 1)
+    speed = np.round((1 - sag) * ((1 - excess) / density - 1) / (1 / critical - 1), 5)
     return road | {"law": [(0.0, 1.0), *zip(density.tolist(), speed.tolist(), strict=True)]}
 
 
 def _add_ramps(
-    draft: Draft, motorway: Motorway, k: int, before: str, stretch: str, times: Floats
+    draft: Draft, motorway: Motorway, k: int, roads: list[str], times: Floats, choosing: Floats
 ) -> list[Entry]:
     """Add those ramps of a stretch that carry traffic. Return the changes of the turn shares."""
+    before, stretch = roads
     node, actions = draft.roads[stretch]["from"], []
     on, off, x = f"on {node}", f"off {node}", draft.nodes[node][0]
     ramp = {"length": RAMP_LENGTH, "speed": RAMP_SPEED}
@@ -241,7 +248,7 @@ def _add_ramps(
         draft.nodes[off] = (round(x + 0.6 * RAMP_LENGTH, 1), -0.8 * RAMP_LENGTH)
         actions = [
             {"time": start, "road": before, "turns": {stretch: round(1 - share, 3), off: share}}
-            for start, _, share in _periods(times, leaving)
+            for start, _, share in _periods(choosing, leaving)
         ]
         draft.roads[before]["turns"] = actions.pop(0)["turns"]
     return actions
