@@ -74,6 +74,7 @@ def stop_after(rounds):
     return progress
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_best_so_far_which_owes_nothing_to_a_station_left_out(table, read):
     changed = table.copy()
     changed.loc[table["position (km)"] == "15.2", ["count", "speed (km/h)"]] *= 0.9
