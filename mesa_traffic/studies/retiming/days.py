@@ -72,7 +72,7 @@ def _drawn_again(
                 drawn = rng.poisson(demand.volume * scenario.demand_factor)
                 factor[number] *= drawn / (plan.platoon * counts[number])
     copies = np.floor(factor[entry] + rng.random(len(flow))).astype(np.int64)
-    flow, times, entry = (np.repeat(column, copies) for column in (flow, times, entry))
+    flow, times, entry = flow.repeat(copies), times.repeat(copies), entry.repeat(copies)
     times = np.where(period[entry] > 0, start[entry] + period[entry] * rng.random(len(flow)), times)
     order = np.argsort(times, kind="stable")
     return flow[order], times[order]

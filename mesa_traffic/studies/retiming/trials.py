@@ -83,7 +83,7 @@ class Trials:
         plan.record_every *= math.ceil(self.horizon / records / plan.record_every)
         simulation = Simulation(plan)
         simulation.advance(self.horizon)
-        (scale,) = plan.scales
+        scale = plan.scales[0]
         series, layout = simulation.records[scale], plan.layout
         times, last = np.array([record.time for record in series]), series[-1]
         speeds = plan.network.links.speed

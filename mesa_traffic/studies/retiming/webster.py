@@ -105,5 +105,5 @@ def _lane_loads(
         uses /= uses.sum(axis=1, keepdims=True)
         for turn, ratio, shares in zip(own, ratios, uses, strict=True):
             mine, whole = ratio * shares @ shares, ratios @ uses @ shares
-            loads[turn] = (mine, whole - mine, lane_flow / (shares @ shares))
+            loads[turn] = (mine, whole - mine, lane_flow / float(shares @ shares))
     return loads
