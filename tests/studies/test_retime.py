@@ -63,6 +63,7 @@ def test_a_one_way_street_gets_a_green_wave():
     assert np.abs(late).max() <= 5
 
 
+@pytest.mark.slow
 def test_each_plan_of_the_day_suits_its_own_traffic():
     flows = (("west", "east", 900, 200), ("north 0", "south 0", 200, 900))
     demand = [

@@ -67,6 +67,7 @@ def network(tmp_path_factory):
     return folder / "n.net.xml"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PROGRAMS)
 def test_sumo_shows_the_retimed_lights(kind, network, tmp_path):
     flows = (
