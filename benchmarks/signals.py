@@ -10,43 +10,48 @@ import re
 import subprocess
 import tempfile
 from pathlib import Path
-from statistics import fmean, geometric_mean
+from statistics import geometric_mean
 
 import mesa_traffic as mt
 from benchmarks.episodes import hour_seconds
-from benchmarks.retime import sumo_delay
-from benchmarks.streets import public
+from benchmarks.streets import public, run_sumo, trip_time
 from mesa_traffic.env import parallel_env
 
 CONTROLS = ("fixed", "actuated", "max-pressure")
 USUAL = {
-    "control": ("cologne1", "cologne8", "ingolstadt1", "ingolstadt21", "grid4x4"),
-    "sumo": ("cologne1", "cologne8", "ingolstadt1", "grid4x4"),
+    "control": (
+        "cologne1",
+        "cologne8",
+        "ingolstadt1",
+        "ingolstadt21",
+        "grid4x4",
+        "Bologna-Pasubio",
+    ),
+    "sumo": ("cologne1", "cologne8", "ingolstadt1"),
     "speed": ("cologne8", "ingolstadt21"),
 }
 
 
-def mean_delay(scenario: mt.Scenario) -> float:
-    """The vehicles' seconds a trip beyond free flow, the wait to enter included."""
-    trips = mt.run(scenario, scale="micro").trips
-    return fmean(trips["delay"])
+def mean_trip(scenario: mt.Scenario) -> float:
+    """The vehicles' mean trip time. NaN unless all arrive."""
+    return trip_time(mt.run(scenario, scale="micro"), "micro")
 
 
 def control(name: str, configuration: Path) -> None:
-    """Print the delay under each control."""
+    """Print the trip time under each control."""
     scenario = mt.load(configuration)
-    delays = [mean_delay(scenario.replace(**{"signals.*.control": each})) for each in CONTROLS]
-    print(f"| {name} | {' | '.join(f'{delay:.1f}' for delay in delays)} |", flush=True)
+    times = [mean_trip(scenario.replace(**{"signals.*.control": each})) for each in CONTROLS]
+    print(f"| {name} | {' | '.join(f'{time:.1f}' for time in times)} |", flush=True)
 
 
 def against_sumo(name: str, configuration: Path) -> None:
-    """Print both models' delays with the network's programs as they are, and made actuated."""
-    before = mean_delay(mt.load(configuration)), sumo_delay(configuration)
+    """Print both models' times with the network's programs as they are, and made actuated."""
+    before = mean_trip(mt.load(configuration)), run_sumo(configuration).trip_time
     network = next(configuration.parent.glob("*.net.xml"))
     text = network.read_text(encoding="utf-8").replace('type="static"', 'type="actuated"')
     green = r'(<phase duration="[\d.]+" +state="[^"y]*G[^"y]*")/>'
     network.write_text(re.sub(green, r'\1 minDur="5" maxDur="50"/>', text), encoding="utf-8")
-    after = mean_delay(mt.load(configuration)), sumo_delay(configuration)
+    after = mean_trip(mt.load(configuration)), run_sumo(configuration).trip_time
     cells = (f"{old:.1f} → {new:.1f}" for old, new in zip(before, after, strict=True))
     print(f"| {name} | {' | '.join(cells)} |", flush=True)
 

@@ -1,13 +1,16 @@
 """A plan as a controller sees it: greens that it may time, and the intergreens between them."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 from macro.roads.traffic import Phase, Signal, Stream, plans_by_node
 
 # Seconds, unless a phase states its own, or its duration lies outside them.
 MIN_GREEN, MAX_GREEN = 5.0, 60.0
 _LONGEST_AMBER = 6.0
+_HEAD_START = 2.0  # seconds by which some turns of a green may begin before the rest
 RED, PERMITTED, GREEN = 0, 1, 2
 _Rights = tuple[int, ...]  # those three, for each stream
 
@@ -56,7 +59,8 @@ def stages(*signals: Signal) -> list[Stage]:
     """The greens of one plan, or of a group's plans that share a timing. There is at least one.
 
     A phase is an intergreen if it shows amber, or lets nobody go who does not also go both before
-    and after it. So is a short one that only ends greens. `min` below `max` makes it a green.
+    and after it. So is a short one that only ends or begins greens.
+    `min` below `max` makes it a green.
     """
     phases, shown = signals[0].phases, rights(signals)
     greens = [k for k in range(len(phases)) if _is_green(phases, shown, k)]
@@ -101,17 +105,21 @@ def _is_green(phases: Sequence[Phase], shown: Sequence[_Rights], k: int) -> bool
     if not others:
         return True
 
+    # A turn that never has red is rid of its foes in every intergreen, which makes that no green.
+    short = phase.duration <= _LONGEST_AMBER
+    counted = [not (short and all(column)) for column in zip(*shown, strict=True)]
+
     def within(other: int) -> bool:
-        return all(own <= its for own, its in zip(shown[k], shown[other], strict=True))
+        return all(compress(map(operator.le, shown[k], shown[other]), counted))
 
     before, after = others[-1], others[0]
     if not within(before):
-        return True
+        return phase.state is not None or phase.duration > _HEAD_START or not within(after)
     if shown[k] == shown[before] and before == (k - 1) % count:
         return False  # It differs only for people on foot, who are clearing the road.
     if shown[k] == shown[before]:
         return True
-    return not within(after) and (phase.state is not None or phase.duration > _LONGEST_AMBER)
+    return not within(after) and (phase.state is not None or not short)
 
 
 def in_common(phase: Phase, other: Phase) -> Phase:

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from macro.compiled.arrays import Floats
+from macro.compiled.arrays import Flags, Floats, Ints
 from macro.errors import InputError, suggestion
 from mesa_traffic.env.lanes import STOPPED, WAITED, Lanes, Reading
 from mesa_traffic.env.signal import REWARDS, TrafficSignal
@@ -31,6 +31,11 @@ SpaceOf = Space | Callable[[TrafficSignal], Space] | None
 
 class Episodes:
     """Reads and routes once. The keywords are those of docs/learning.md, and then of `load`."""
+
+    simulation: Simulation
+    reading: Reading
+    green: Ints  # by signal: the action whose green it shows, or is changing to
+    ready: Flags  # and whether that has had its minimum
 
     def __init__(
         self,

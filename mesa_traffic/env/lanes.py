@@ -45,8 +45,8 @@ class Lanes:
         self.first, metres = [0], list[float]()
         for signal, own in enumerate(nodes):
             for number in (number for node in own for number in into[node]):
-                if not (road := network.roads[number]).connector:
-                    lengths = dict.fromkeys(range(lane_count(road.lanes)), road.length)
+                if not (way := network.roads[number]).connector:
+                    lengths = dict.fromkeys(range(lane_count(way.lanes)), way.length)
                     for lane, length in (lengths | bays.get(number, {})).items():
                         self._numbers[number, lane] = len(metres)
                         metres.append(length)

@@ -15,7 +15,7 @@ class Switchboard:
     """For a run at time 0 that has one scale, and one plan at each signal."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self._simulation, (scale,) = simulation, simulation.plan.scales
+        self._simulation, scale = simulation, simulation.plan.scales[0]
         self.solver = simulation.solvers[scale]
         self._control = simulation.controls[scale].find(SignalControl)
         self._control.take_charge()

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mesa_traffic as mt
-from mesa_traffic.simulation.control.lights.rows import COMING, NEAR, PRESENT, STANDING
-from mesa_traffic.simulation.control.lights.sensor import REACH, Sensor
+from mesa_traffic.simulation.control.lights.rows import COMING, NEAR, PRESENT, REACH, STANDING
+from mesa_traffic.simulation.control.lights.sensor import Sensor
 from tests.control.crossroads import (
     NORTH,
     WEST,

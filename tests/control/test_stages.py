@@ -36,6 +36,17 @@ def test_a_green_that_outlasts_another(lagging, is_green):
     assert (1 in dict(found)) == is_green
 
 
+def test_a_turn_that_is_always_open_and_a_head_start_make_no_green():
+    inner = ("inner", "east")
+    phases = (
+        Phase(("a",), 30, (inner,)),
+        Phase((inner,), 2),
+        Phase(("b", inner), 1),
+        Phase(("b", "c", inner), 30),
+    )
+    assert greens(*phases) == [(0, (1, 2)), (3, ())]
+
+
 def test_sumos_letters_tell_amber():
     phases = (
         Phase(("a", "b"), 30, state="GGr"),

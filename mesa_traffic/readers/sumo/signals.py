@@ -42,7 +42,7 @@ def add_signals(
         cycles = {id(program): (program, _cycle(program, begin)) for _, program in timetable}
         for link in links:
             link.lights = "".join(_lights(link, lights[0], *each) for each in cycles.values())
-        plans, first = {}, 0
+        plans, first = dict[int, Entry](), 0
         for key, (program, cycle) in cycles.items():
             plans[key] = {"phases": _phases(roads, cycle, first, streets), "lost_time": LOST_TIME}
             first += len(cycle.steps)

@@ -219,7 +219,7 @@ class SignalControl(Actuator):
     def _make_live(self, number: int) -> None:
         """Point a controller's turns at their rows of the greens."""
         numbers, live = self.lights.turns_of(number)
-        for half in filter(None, halves(self.solver)):
+        for half in halves(self.solver).present:
             turns = plain(tables_of(half).turns)
             for name in ("offset", "first_green", "end_green"):
                 turns[name][numbers] = live[name]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from macro.compiled.arrays import Floats, Ints, Numbers
+from macro.compiled.arrays import Floats, Numbers
 from macro.compiled.jit import inlined, kernel
 from macro.compiled.tables import Row, Table
 from macro.density.rows import Asking, Bundle, CellLink, Event, Tally
@@ -64,7 +64,7 @@ class Densities(NamedTuple):
 
     links: Table[CellLink]
     legs: Table[Leg]  # the layout's
-    originals: Ints
+    originals: Numbers
     bundles: Table[Bundle]
     tallies: Table[Tally]
     events: Table[Event]

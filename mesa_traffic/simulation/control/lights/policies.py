@@ -20,10 +20,13 @@ from mesa_traffic.simulation.control.lights.rows import (
 # Vehicles that a detector takes for one. Densities smear a vehicle, so part of it must do.
 DETECTED = 0.5
 # A change costs an intergreen and lost time, so another phase needs so many times the pressure.
-BIAS = 2.0
+BIAS = 1.5
+# While traffic uses the green, it needs this, and as much again for each second of intergreen.
+BUSY_BIAS = 2.0
 # Seconds. A light queue never has the most pressure beside heavy ones, but must be served.
 LONGEST_WAIT = 120.0
 _TRACE = 1e-3  # vehicles
+_TIE = 1e-6  # vehicles: of two greens that serve the same traffic, the wider one wins
 _URGENT = 1e6
 
 
@@ -70,14 +73,18 @@ def most_pressing(board: Board, wires: Wires, number: int, seen: Floats, time: f
             continue
         rates, pressure, gain = wires.rates[head.by_turn + phase * count :], 0.0, 0.0
         for k, turn in enumerate(turns):
-            after = wires.exits[head.first_turn + k]
-            weight = max(seen[COMING, turn] - (0.0 if after == EXIT else seen[AT_START, after]), 0)
+            after, scale = wires.exits[head.first_turn + k], wires.scales[head.first_turn + k]
+            beyond = 0.0 if after == EXIT else scale * seen[AT_START, after]
+            weight = max(seen[COMING, turn] - beyond, 0.0)
             if time - waiting_since[k] > LONGEST_WAIT:
                 weight += _URGENT * (time - waiting_since[k])
-            pressure += rates[k] * weight
+            pressure += rates[k] * (weight + _TIE)
             gain += weight if rates[k] > shown[k] else 0.0
         if phase == controller.phase:
             own = 0.0 if spent else pressure
         elif gain > _TRACE and pressure > highest:
             best, highest = phase, pressure
-    return best if highest > BIAS * own else controller.phase
+    bias = BIAS
+    if is_extended(wires, head, controller.phase, seen):
+        bias = BUSY_BIAS * (1 + board.phases[controller.phase].clearing)
+    return best if highest > bias * own else controller.phase

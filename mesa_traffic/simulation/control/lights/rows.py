@@ -16,6 +16,7 @@ FIXED, ACTUATED, MAX_PRESSURE = 0, 1, 2
 # enough to keep the nanoseconds by which the vehicles break ties.
 FAR = 2.0**22
 MOMENT = 1e-6  # seconds: times that are closer are the same
+REACH = 150.0  # metres before and after a line in which traffic makes pressure
 # The rows of what the detectors show, by turn. All are in real vehicles.
 COMING, NEAR, PRESENT, STANDING, SPEEDS, PASSED, AT_START = range(7)
 
@@ -99,6 +100,7 @@ class Wires(NamedTuple):
     live: Table[Turn]  # and under control
     turns: Numbers
     exits: Numbers  # for each of those, the next road or EXIT
+    scales: Floats  # and the turn's room within REACH over that road's, or 0
     branches: Numbers
     # By phase and light.
     goes: Flags

@@ -15,16 +15,14 @@ from mesa_traffic.simulation.control.actuator import AnySolver
 from mesa_traffic.simulation.control.halves import clock_time, halves, plain
 from mesa_traffic.simulation.control.lights import counting
 from mesa_traffic.simulation.control.lights.counting import View, Watched
-from mesa_traffic.simulation.control.lights.rows import AT_START, PASSED
+from mesa_traffic.simulation.control.lights.rows import AT_START, PASSED, REACH
 from mesa_traffic.simulation.hybrid.parts import stubs
 from mesa_traffic.simulation.plan import Plan
-
-REACH = 150.0  # metres before and after a line in which traffic makes pressure
 
 
 def layout_of(solver: AnySolver) -> Layout:
     """The layout that it has now. Those of a hybrid run's halves have the same turns."""
-    return next(half.layout for half in halves(solver) if half is not None)
+    return halves(solver).present[0].layout
 
 
 class Sensor:

@@ -24,7 +24,7 @@ from macro.roads.street_rows import NONE
 from macro.roads.traffic import Signal
 from mesa_traffic.simulation.control.halves import plain
 from mesa_traffic.simulation.control.lights.programs import Programs
-from mesa_traffic.simulation.control.lights.rows import FAR, Head, Light, Wires
+from mesa_traffic.simulation.control.lights.rows import FAR, REACH, Head, Light, Wires
 from mesa_traffic.simulation.hybrid.parts import stubs
 from mesa_traffic.simulation.plan import Plan
 
@@ -205,8 +205,11 @@ class _Finder:
         goes, late, longer = np.array(by_light, float).reshape(-1, 3).T.copy()
         rates, calls = np.array(by_turn, float).reshape(-1, 2).T.copy()
         exits = layout.turns.exit[turns]
+        # Queues count by how full they make a road, or a short one could never hold traffic back.
+        lanes, after = [len(lit.lanes) for light in lights for lit in light], layout.links[exits]
+        scales = lanes / after.lanes * REACH / np.clip(after.length, 1.0, REACH) * (exits != EXIT)
         return Wires(
-            heads, rows, planned, live, turns, exits, branches,
+            heads, rows, planned, live, turns, exits, scales, branches,
             goes > 0, late, longer, rates, calls > 0,
         )  # fmt: skip
 
