@@ -65,6 +65,7 @@ def test_replaying_a_plan_gives_its_result(name, greens_only):
 
 
 @pytest.mark.parametrize("name", ["plain", "turn lights", "street", "hybrid"])
+@pytest.mark.slow
 def test_a_signal_taken_over_in_a_queue_and_handed_back_loses_nothing(name):
     planned = finished(CASES[name])
     for time in (100, 133.3, 140, 163):
@@ -172,6 +173,7 @@ def test_a_fork_and_a_saved_run_go_on_alike(tmp_path):
         assert_same_traffic(each, simulation)
 
 
+@pytest.mark.slow
 def test_agents_obey_a_held_phase():
     scenario = plain(scale="micro", duration=200, actions=[{"time": 40, "node": "J", "phase": 0}])
     model = mt.TrafficModel(scenario, engine="agents")
@@ -189,6 +191,7 @@ def test_plans_by_time_of_day_equal_one_long_plan(make):
     assert_same_traffic(finished(simulation), finished(make(), signals=[long]))
 
 
+@pytest.mark.slow
 def test_a_plan_that_starts_in_mid_cycle_cuts_no_intergreen_and_no_minimum():
     (day,) = plain().signals
     for start in range(61, 120, 7):

@@ -97,6 +97,7 @@ def test_control_may_begin_at_a_time_of_day():
 
 
 @pytest.mark.parametrize("control", ["actuated", "max-pressure"])
+@pytest.mark.slow
 def test_steps_observing_and_forks_change_no_number(control):
     scenario = street(keys={"control": control}, duration=200)
     simulation = mt.Simulation(scenario)
@@ -108,12 +109,14 @@ def test_steps_observing_and_forks_change_no_number(control):
 
 
 @pytest.mark.parametrize("make", [plain, street])
+@pytest.mark.slow
 def test_a_hybrid_run_agrees_with_both_scales(make):
     scenario = make(keys={"control": "actuated"}, duration=300)
     (hybrid,) = hours(finished(scenario, micro_roads=["north"]))
     assert [hybrid] * 2 == pytest.approx(hours(finished(scenario)), rel=0.05)
 
 
+@pytest.mark.slow
 def test_classes_are_detected():
     lorries = [{"id": "lorry", "share": 0.2, "jam_spacing": 15}]
     fixed, own = (
