@@ -169,7 +169,8 @@ class Solver:
         """The turns at signals and street nodes, if there are any."""
         if (tables := self.state.streets) is None:
             return None
-        return Survey(*self._tallied(), longest_queues(self._layout, tables.rule.streets))
+        crossed, lost = self._tallied()
+        return Survey(crossed, lost, longest_queues(self._layout, tables.rule.streets))
 
     def wanted_turns(self) -> list[tuple[int, int]]:
         """The (road, next road) numbers for which traffic stands at the end of a road."""

@@ -69,7 +69,8 @@ def with_legs(old: State, layout: Layout, grid: Grid, moves: Moves, stays: Ints)
         state = state._replace(mixture=fresh.mixture._replace(turns=old.mixture.turns))
 
     move, cell = _with_cells(old, moves.population)
-    population, share, link, leg = (column[move] for column in moves)
+    population, share = moves.population[move], moves.share[move]
+    link, leg = moves.link[move], moves.leg[move]
     source = old.legs.link[population]
     if len(aside := np.flatnonzero(link != source)):
         amounts = _amounts(old, population[aside], cell[aside]) * share[aside]
@@ -79,10 +80,10 @@ def with_legs(old: State, layout: Layout, grid: Grid, moves: Moves, stays: Ints)
         wanted = np.bincount(target, amounts)[target]
         refused = share[aside] * np.maximum(1 - room / np.maximum(wanted, 1e-300), 0)
         share[aside] -= refused
-        kept = population[aside], refused, source[aside], stays[population[aside]], cell[aside]
-        population, share, link, leg, cell = map(
-            np.append, (population, share, link, leg, cell), kept
-        )
+        kept = population[aside]
+        population, share = np.append(population, kept), np.append(share, refused)
+        link, leg = np.append(link, source[aside]), np.append(leg, stays[kept])
+        cell = np.append(cell, cell[aside])
     _pour(old, state, Moves(population, share, link, leg), cell, cell)
     return state
 

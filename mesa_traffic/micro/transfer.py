@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from macro.compiled.arrays import Floats, Ints, places, spans
+from macro.compiled.arrays import Flags, Floats, Ints, Numbers, places, spans
 from macro.compiled.tables import Table, joined
 from macro.roads.grid import Grid
 from macro.roads.layout import Layout
@@ -28,7 +28,8 @@ def with_legs(fleet: Fleet, layout: Layout) -> Fleet:
 def unseated(fleet: Fleet) -> Ints:
     """The labels of the trips that are due, but wait for a slot at their origins."""
     due = fleet.links.due
-    return fleet.waiting[np.repeat(fleet.links.next_waiting, due) + places(due)].astype(np.int64)
+    labels = fleet.waiting[np.repeat(fleet.links.next_waiting, due) + places(due)]
+    return np.array(labels, dtype=np.int64)
 
 
 def requeued(fleet: Fleet) -> Fleet:
@@ -115,7 +116,7 @@ def _hand_down_headways(old: Fleet, fleet: Fleet, refinement: Refinement) -> Non
             points[name][same] = getattr(point, name)
 
 
-def _seated(fleet: Fleet, link: Ints, labels: Ints, where: Floats, to_sort: Ints) -> Fleet:
+def _seated(fleet: Fleet, link: Ints, labels: Numbers, where: Floats, to_sort: Flags) -> Fleet:
     """Fill the pool anew. The vehicles keep their order, but for those `to_sort` by position."""
     links, clock = fleet.links, fleet.clock[0]
     order = np.lexsort((-where[clock.side] * to_sort, link))

@@ -77,7 +77,7 @@ def grow(arcs: Arcs, roots: Ints, finishing: Floats, tree: Tree) -> None:
             if seconds < tree.rest[tail]:
                 tree.rest[tail], tree.onward[tail] = seconds, arcs.road[arc]
                 tree.beyond[tail] = rest
-                size = push(tree.heap, size, seconds, tail)
+                size = push(tree.heap, size, seconds, int(tail))
             elif seconds == tree.rest[tail] and rest == tree.beyond[tail]:
                 # Of equal roads the last, which is SciPy's choice.
                 tree.onward[tail] = max(tree.onward[tail], arcs.road[arc])

@@ -66,6 +66,7 @@ def test_new_turns_divide_the_lanes_under_the_traffic(make, seed):
     assert again.density.equals(result.density)
 
 
+@pytest.mark.slow
 def test_a_run_that_has_emptied_goes_on_and_has_agents_for_the_new_trips():
     buses, few = [{"id": "bus", "jam_spacing": 15}], [{"path": ["out"], "trips": 2, "end": 10}]
     model = mt.TrafficModel(bypass(classes=buses, demand=few), engine="agents")

@@ -67,7 +67,7 @@ class Densities(Traffic):
         driving, queuing = advice[: len(asking)], advice[len(asking) :][: len(coming)]
         self._divert(coming, queuing, advice[at_home])
         leg, first, which = np.unique(driving.leg, return_index=True, return_inverse=True)
-        parts = _whole(driving.share[first], np.bincount(which, vehicles[asking]))
+        parts = _whole(driving.share[first], np.bincount(which, vehicles[asking]).astype(float))
         changed = parts > 0
         self._changes.append(
             Change(time, leg[changed], driving.better[first][changed], parts[changed])
@@ -96,7 +96,7 @@ class Densities(Traffic):
             other.road = self.pool.legs.link[self.pool.legs.next[other.leg]]
             part.trips -= other.trips
             parts.append(other)
-        kept = np.delete(self._pieces, rows).view(np.recarray)
+        kept = self._pieces[np.delete(np.arange(len(self._pieces)), rows)]
         self._pieces = joined(kept, _merged(joined(*parts)))
 
     def _carry(self, share: Floats, better: Ints) -> None:

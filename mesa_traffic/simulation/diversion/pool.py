@@ -28,7 +28,8 @@ class Pool:
 
     def __init__(self, layout: Layout) -> None:
         count = len(layout.legs)
-        self.shelf = Shelf(layout.legs, layout.routes.goals, np.zeros(0, "i4"), np.array([count]))
+        goals = layout.routes.goals.astype(np.int32)
+        self.shelf = Shelf(layout.legs, goals, np.zeros(0, "i4"), np.array([count]))
         self._network, self._fans = layout.network, dict(layout.routes.fans)
         self.reserve(1)
 
@@ -62,7 +63,7 @@ class Pool:
 
     def fan(self, road: int, kind: int) -> int:
         """The first leg on a road of a class that follows the turn shares."""
-        made, wanted = [], [road]
+        made, wanted = list[tuple[int, int]](), [road]
         while wanted:
             here = wanted.pop()
             if (here, kind) not in self._fans:

@@ -67,10 +67,10 @@ class Vehicles(Traffic):
         switches.label, switches.leg = labels[drawn], advice.better[drawn]
         switches.forced, switches.hop = advice.forced[drawn], fleet.vehicles.hop[switches.label]
         switches.first_leg = scheduler.roster.first_leg[switches.label]
-        ends = (np.array(self.base.links[end], np.int64) for end in ("source", "target"))
+        source, target = (np.array(self.base.links[end], np.int64) for end in ("source", "target"))
         passed = np.full(len(self.base.nodes), -1)
         shelf = pool.reserve(int(switches.hop.sum()))
-        _splice(shelf, switches, *ends, passed, np.empty(switches.hop.max() + 1, np.int64))
+        _splice(shelf, switches, source, target, passed, np.empty(switches.hop.max() + 1, np.int64))
         self._switch(switches[~switches.refused], wherever=False)
 
     def check_path(self, label: int, path: Sequence[str]) -> None:
@@ -161,12 +161,12 @@ class Vehicles(Traffic):
         fleet = self._scheduler.fleet
         link, slot = slots(fleet)
         own = np.isin(fleet.labels[slot], labels) & (layout.wiring.road[link] >= 0)
-        link, slot, labels = link[own], slot[own], fleet.labels[slot[own]]
+        link, slot, moved = link[own], slot[own], fleet.labels[slot[own]]
         along = layout.wiring.offset[link] + np.maximum(
             fleet.positions[fleet.clock[0].side, slot], 0
         )
         entry = fleet.clock[0].time - along / layout.links.speed[layout.wiring.road[link]]
-        for sign, leg in ((-1, fleet.vehicles.leg[labels]), (1, legs[labels])):
+        for sign, leg in ((-1, fleet.vehicles.leg[moved]), (1, legs[moved])):
             if fleet.streets:
                 np.add.at(fleet.streets.counts.entered, layout.legs.turn[leg], sign)
                 np.add.at(fleet.streets.counts.seconds, layout.legs.turn[leg], -sign * entry)

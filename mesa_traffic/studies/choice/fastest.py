@@ -71,7 +71,7 @@ def path_times(times: Times, paths: Lists, which: Ints, departures: Floats) -> F
     """
     arrivals = np.array(departures, dtype=float, order="C")
     _drive(times, paths, which, arrivals.reshape(len(which), -1))
-    return arrivals - departures
+    return np.asarray(arrivals - departures)
 
 
 class _Tree(NamedTuple):
