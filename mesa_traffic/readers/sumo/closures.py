@@ -60,7 +60,8 @@ def read_closures(
     if closed := dict.fromkeys(edge for closure in closures for edge in closure.edges):
         draft.assumed.append(
             f"Rerouters close {listing(closed, 3)}. The vehicles of route files take detours that "
-            "are chosen before the run, by free-flow times. Other demand takes none."
+            "are chosen before the run, by free-flow times. Other demand, re-routing and assign "
+            "avoid such a road only if it is closed throughout and those vehicles all keep off it."
         )
     return closures
 

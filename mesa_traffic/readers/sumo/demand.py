@@ -80,7 +80,8 @@ class _Reader:
         router = Router(draft, setup.turns)
         self._timetable = Timetable(setup.config)
         self._ways = Ways(draft, setup, self._known, router)
-        self._entries = Entries(Detours(setup.closures, router, draft))
+        self._detours = Detours(setup.closures, router, draft)
+        self._entries = Entries(self._detours)
         self._fleet: Mix = defaultdict(float)
         self._mixes: dict[int, Mix] = {}  # the types of each entry of the demand, by its number
         self._seen: Counter[str] = Counter()
@@ -148,6 +149,7 @@ class _Reader:
 
     def finish(self, files: list[File]) -> None:
         """Set the drivers, and say what was read and what was not."""
+        self._detours.finish()
         draft, seen = self._draft, self._seen
         if kinds := [count(seen[tag], tag) for tag in _VEHICLES if seen[tag]]:
             scale = self._setup.config.scale

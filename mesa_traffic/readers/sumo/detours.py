@@ -1,5 +1,6 @@
 """Detours round closures, foreseen from the time at which a vehicle would pass each sign."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,6 +19,8 @@ class Detours:
 
     def __init__(self, closures: list[Closure], router: Router, draft: Draft) -> None:
         self._closures, self._router, self._draft = closures, router, draft
+        self._driven: set[str] = set()
+        self._last_departure = 0.0  # infinite once the roads of any vehicle are not known
         self._signs: dict[str, list[Closure]] = defaultdict(list)
         for closure in closures:
             for road in closure.signs:
@@ -35,7 +38,9 @@ class Detours:
     def taken(self, way: Way, depart: float) -> list[Way]:
         """The ways of the vehicles that leave at a time."""
         if not (usual := self._usual_path(way)):
+            self._last_departure = math.inf
             return [way]
+        self._last_departure = max(self._last_departure, depart)
         path = usual
         barred = self._barred(way, depart)
         if way.stations and barred.intersection(path):  # A trip is routed as it leaves.
@@ -43,9 +48,17 @@ class Detours:
         ways = []
         for driven, share in self._diverted(way, path, depart, 0, _MOST_DETOURS):
             self._hold_up(way, driven, depart)
+            self._driven.update(driven)
             keys = way.keys if driven == usual else {"path": driven}
             ways.append(replace(way, keys=keys, share=way.share * share))
         return ways
+
+    def finish(self) -> None:
+        """Keep later route choice off the roads that are closed to all the vehicles read."""
+        lasting = (c for c in self._closures if not c.start and c.end > self._last_departure)
+        closed = {road for closure in lasting for road in closure.avoided("passenger")}
+        if self._driven and (unused := sorted(closed - self._driven)):
+            self._draft.settings["no_entry"] = unused
 
     def _usual_path(self, way: Way) -> Path:
         if not self._closures:

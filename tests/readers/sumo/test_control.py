@@ -139,6 +139,7 @@ def test_closures(additional, diverted, load):
         DETOUR if mark == "x" else DIRECT for mark in diverted
     ]
     assert scenario.incidents == ()
+    assert scenario.no_entry == ("main",) * (diverted == "xxxxxx")
 
 
 def test_a_stream_is_diverted_for_a_time_and_in_part(load):
