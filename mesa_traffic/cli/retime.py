@@ -69,7 +69,7 @@ def command(
     )
 
     def progress(at: Progress) -> None:
-        update(0.95 * at.fraction, f"{at.gain:.0%} less delay so far" if at.gain else "")
+        update(0.95 * at.fraction, f"(best so far: {at.gain:.0%} less delay)" * bool(at.gain))
 
     with progress_bar(scenario.name) as update:
         try:
