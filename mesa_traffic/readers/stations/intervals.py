@@ -27,8 +27,9 @@ class Intervals:
         known = {text: time for text, time in seconds.items() if time is not None}
         if len(set(known.values())) < 2:
             odd = next((text for text in texts if text not in known), None)
-            cause = "the table needs two times or more." if odd is None else ""
-            raise InputError(f"{name}: {cause or f'cannot read the time {odd[:40]!r}. {ADVICE}'}")
+            if odd is None:
+                raise InputError(f"{name}: the table needs two times or more.")
+            raise InputError(f"{name}: cannot read the time {odd[:40]!r}. {ADVICE}")
         self.note = times.note
         self.on_clock = times.on_clock(next(iter(known))) is not None
         values = np.array(list(known.values()))
@@ -62,7 +63,7 @@ class Intervals:
             return f"{time:,.10g} s"
         day, minutes = int(time // DAY), int(time % DAY // 60)
         several = self.first + self.count * self.period > DAY and self.count * self.period > DAY
-        return f"{minutes // 60:02}:{minutes % 60:02}" + f" on day {day + 1}" * several
+        return f"{minutes // 60:02}:{minutes % 60:02}" + f" on day {day + 1}" * bool(several)
 
     def within(self, window: str | None) -> range:
         """The intervals that lie in a window. Clock times without a date mean their first day."""
@@ -70,8 +71,8 @@ class Intervals:
             return range(self.count)
         text = str(window)
         dated = re.fullmatch(rf"\s*({_DATE.pattern})[ T]+(\d\d?:[\d:]+ *[-–] *[\d:]+)\s*", text)
-        ends = split_range(dated[2] if dated else text) or ()
-        ends = tuple(f"{dated[1]} {end}" if dated else end.upper() for end in ends)
+        parts = split_range(dated[2] if dated else text) or ()
+        ends = tuple(f"{dated[1]} {end}" if dated else end.upper() for end in parts)
         has_dates = any(map(_DATE.match, ends))
         # Among the table's own times, a date counts from the same first day as they do.
         times = Times((time, "") for time in (*ends, *(self._texts if has_dates else ())))
@@ -102,7 +103,7 @@ def _over_midnight(times: Floats) -> Floats:
     pauses = np.diff(distinct)
     around = distinct[0] + DAY - distinct[-1]
     if 0 < around <= 2 * np.median(pauses) and pauses.max() > DAY / 4:
-        return times + DAY * (times <= distinct[pauses.argmax()])
+        return np.where(times <= distinct[pauses.argmax()], times + DAY, times)
     return times
 
 

@@ -112,7 +112,8 @@ class Survey:
     def outflow(self, jam: Floats, wave: Floats, capacity: Floats) -> Floats:
         """The exit passes what a queue does at the speed that was measured there."""
         speed = self.exit_speed
-        return np.minimum(3600 * jam * wave * speed / (speed + wave) / capacity, 1)
+        passed: Floats = 3600 * jam * wave * speed / (speed + wave) / capacity
+        return passed.clip(max=1)
 
     def density(self, speed: Floats, jam: Floats, filling: Floats | float = 0.0) -> Floats:
         """At time 0, from the two ends, with a part `filling` more. A later start is empty."""
@@ -121,7 +122,7 @@ class Survey:
         pace = (self.free_speed / self.speed[first].clip(1)).mean(axis=0)[[0, -1]]
         pace = np.interp(self.stations.position, self.stations.position[[0, -1]], pace)
         density = flow / 3600 / speed * pace / jam * (1 + filling)
-        return np.minimum(density, 0.8) * (self.stations.start[0] == 0)
+        return np.where(self.stations.start[0] == 0, np.minimum(density, 0.8), 0.0)
 
     def first_guess(self) -> Motorway:
         """Triangular laws with the free speeds, and the highest flows as capacities."""
@@ -179,7 +180,7 @@ def draft_from(survey: Survey, motorway: Motorway) -> Draft:
         road = {"id": name, "from": nodes[k], "to": nodes[k + 1], "length": survey.lengths[k]}
         draft.roads[name] = road | _law(motorway, k)
     draft.demand = _flows(ENTRANCE, times, motorway.inflow)
-    actions = [
+    actions: list[Entry] = [
         {"time": start, "road": names[-1], "capacity_factor": factor}
         for start, _, factor in _periods(times, np.round(motorway.outflow, 3))
         if factor < 1 or start > times[0]

@@ -104,7 +104,7 @@ def read_stations(file: File, units: Units | None = None, window: str | None = N
         tuple(ids[order]),
         np.abs(position[order] - position[order][0]),
         period,
-        rows * period,
+        rows.astype(np.float64) * period,
         flow[rows, order],
         speed[rows, order],
         rows >= chosen.start,

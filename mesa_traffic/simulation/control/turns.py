@@ -131,4 +131,4 @@ def _piped_legs(solver: Solver) -> Ints:
     tables = street_tables(
         layout, layout.wiring.streets, state.links, state.bundles, originals, solver.dt
     )
-    return tables.pipes.share.astype(np.int64) - 2
+    return np.asarray(tables.pipes.share - 2, np.int64)

@@ -1,5 +1,7 @@
 """How far a motorway's speeds, flows and travel times are from the measured ones."""
 
+from typing import Any
+
 import numpy as np
 
 from macro.compiled.arrays import Flags, Floats
@@ -21,7 +23,7 @@ class Misfit:
         used = stations.scored[:, None] & ~_from_before_the_start(survey)
         # A station without measurements is held loosely to its neighbours' values. Otherwise the
         # search would hide queues there.
-        unseen = [
+        unseen: list[Any] = [
             np.isnan(values[stations.scored]).all(axis=0)
             for values in (stations.speed, stations.flow)
         ]
