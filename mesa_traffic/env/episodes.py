@@ -49,7 +49,7 @@ class Episodes:
         action_space: SpaceOf = None,
         **settings: Any,
     ) -> None:
-        if not isinstance(delta_time, Real) or not 1e-3 <= float(delta_time) < math.inf:
+        if not isinstance(delta_time, float | Real) or not 1e-3 <= delta_time < math.inf:
             raise InputError(f"delta_time must be a positive number of seconds, not {delta_time!r}")
         if not callable(reward_fn) and reward_fn not in REWARDS:
             raise InputError(f"unknown reward_fn {reward_fn!r}. {suggestion(reward_fn, REWARDS)}")

@@ -16,7 +16,7 @@ from mesa_traffic.simulation.routing import Routing
 
 def reseeded(plan: Plan, seed: int) -> Plan:
     """It has the trips that the scenario gives with this seed. The scenario needs a duration."""
-    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+    if not isinstance(seed, int | Integral) or not 0 <= seed < 2**63:
         raise InputError(f"seed must be a whole number from 0 to 2⁶³ − 1, not {seed!r}")
     scenario, made = plan.scenario.model_copy(update={"seed": int(seed)}), copy.copy(plan)
     made.scenario, made.arrivals = scenario, Arrivals(scenario)
