@@ -18,7 +18,7 @@ from mesa_traffic.simulation.simulation import Simulation
 LARGE = 20_000_000  # bytes, above which the user is asked first
 PIECE = 1 << 22
 # Bytes in the archive: of a density, of the rest of its row, of a road's records, and of a trip.
-_DENSITY, _CELL, _ROAD, _TRIP = 7, 4, 45, 30
+_DENSITY, _CELL, _ROAD, _TRIP = 10, 6, 60, 35
 
 
 def warning(simulation: Simulation) -> str:

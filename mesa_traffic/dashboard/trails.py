@@ -27,7 +27,7 @@ class Agents(NamedTuple):
 
 class _Cells(NamedTuple):
     first: Ints  # by road, as are the rest
-    count: Ints
+    number: Ints
     width: Floats
     body: Ints  # the cells over which one agent is spread
 
@@ -86,7 +86,7 @@ def _follow(
         if same and after.road[k] == road and after.position[k] >= start:
             stayed[k], end, time = True, after.position[k], period
         else:
-            end = max(cells.count[road] * cells.width[road], start)
+            end = max(cells.number[road] * cells.width[road], start)
             time = min((end - start) / max(before.speed[j], 1e-9), period)
         seconds[road] += time
         _spread(cells, road, start, end, before.length[j] * time, mass)
@@ -101,7 +101,7 @@ def _follow(
 def _spread(
     cells: _Cells, road: int, start: float, end: float, amount: float, mass: Floats
 ) -> None:
-    most = cells.count[road] - 1e-6
+    most = cells.number[road] - 1e-6
     low, high = min(start / cells.width[road], most), min(end / cells.width[road], most)
     if int(low) == int(high):
         mass[cells.first[road] + int(low)] += amount
@@ -115,7 +115,7 @@ def _spread(
 def _widen(cells: _Cells, points: Floats, mass: Floats) -> None:
     """Spread the agents that are longer than a cell. What overhangs a road is folded in."""
     for road in range(len(cells.first)):
-        first, count, body = cells.first[road], cells.count[road], cells.body[road]
+        first, count, body = cells.first[road], cells.number[road], cells.body[road]
         total, behind = 0.0, body // 2
         for cell in range(1 - body, count):  # a running sum
             total += points[first + _folded(cell + body - 1 - behind, count)]
