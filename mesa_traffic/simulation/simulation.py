@@ -328,7 +328,8 @@ class Simulation(Steering):
         plan = self.plan
         shared = (plan, plan.layout, plan.network, plan.grid, plan.scenario, self._logged)
         memo: dict[int, Any] = {id(part): part for part in (*shared, *self.trajectories)}
-        memo |= {id(series): list(series) for series in (self._log, *self.records.values())}
+        memo |= {id(series): list(series) for series in self.records.values()}
+        memo[id(self._log)] = list(self._log)
         if self.plan.has_vehicles:
             memo |= packing.pool_copies(self.scheduler)
         if self._agents and not with_agents:
