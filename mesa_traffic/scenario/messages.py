@@ -30,6 +30,7 @@ def explain(error: ValidationError, data: Any, keys: Mapping[str, Sequence[str]]
         text = str(fault["ctx"]["error"])
     else:
         wanted = fault["msg"].replace("Input should be", "must be").replace("a valid", "a")
+        wanted = wanted.replace("a integer", "a whole number").replace("dictionary", "table")
         wanted = wanted.replace("tuple", "list").split(", unable to")[0].split(" or instance")[0]
         text = f"{wanted}, not {repr(fault['input'])[:60]}"
     place = _place(steps, data)
