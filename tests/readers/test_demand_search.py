@@ -1,7 +1,7 @@
 import pytest
 
 import mesa_traffic as mt
-from mesa_traffic.dashboard.files import read_upload
+from mesa_traffic.dashboard.uploads import read_upload
 from tests.readers.helpers import notes, substance, trips
 
 ROADS = "from,to,length,speed\n1,2,700,14\n2,3,900,14\n"
