@@ -1,7 +1,7 @@
 import pytest
 
 import mesa_traffic as mt
-from mesa_traffic.dashboard.uploads import read_upload
+from mesa_traffic.dashboard.uploads import uploaded
 from tests.readers.helpers import notes, substance, trips
 
 ROADS = "from,to,length,speed\n1,2,700,14\n2,3,900,14\n"
@@ -27,7 +27,7 @@ def test_trips_are_found_whatever_their_name(folder, usual, name, data):
     (data / folder / usual).rename(data / folder / name)
     found = mt.load(data / folder)
     assert found.demand and substance(found) == substance(clean)
-    upload = read_upload({file.name: file.read_bytes() for file in (data / folder).iterdir()})
+    upload = uploaded({file.name: file.read_bytes() for file in (data / folder).iterdir()}).read()
     assert upload.demand == clean.demand
     assert "Not read" not in notes(upload, "assumed")
 
@@ -89,6 +89,6 @@ def test_earlier_results_are_not_demand(write, tmp_path):
 
 def test_an_upload_names_the_files_that_were_not_read():
     files = {"roads.csv": ROADS, "trips.csv": TRIPS, "lights.csv": "node,green\n2,30"}
-    scenario = read_upload({name: text.encode() for name, text in files.items()})
+    scenario = uploaded({name: text.encode() for name, text in files.items()}).read()
     assert trips(scenario) == {("1", "3"): 8}
     assert scenario.provenance.assumed == ("Not read: 'lights.csv'.",)
