@@ -1,9 +1,7 @@
 import gc
-import inspect
 import re
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 
 import pytest
@@ -20,8 +18,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parents[1]
-MESA_FILES = re.compile(r"/(agents|dashboard)/|test_(docs|model|engines|memory|batch_run)\.py")
-MESA_NAMES = re.compile(r'\bmesa\.|TrafficModel|vehicle_class|"agents"')
+MESA_TESTS = re.compile(
+    r"/agents/|test_(model|memory|batch_run|session)\.py|\[(README|mesa|batch|dashboard)\.md"
+)
 COMPILE = """
 import gc, sys
 gc.disable()
@@ -50,7 +49,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "shared_data" in item.fixturenames:
             item.add_marker("public_data")
-        if MESA_FILES.search(item.nodeid.partition("::")[0]) or _names_mesa(item.function):
+        if MESA_TESTS.search(item.nodeid):
             item.add_marker("mesa")
     # The slow files go first, so that no worker is left alone with one at the end.
     slow = {item.path for item in items if {"shared_data", "browser"} & set(item.fixturenames)}
@@ -61,11 +60,6 @@ def pytest_collection_finish():
     """Searching the libraries and the compiler's objects for cycles is slow, and finds none."""
     gc.freeze()
     gc.set_threshold(50_000)
-
-
-@cache
-def _names_mesa(test):
-    return bool(MESA_NAMES.search(inspect.getsource(test)))
 
 
 @pytest.fixture(scope="session")
