@@ -56,7 +56,7 @@ def assign(data: Path) -> Iterator[Row]:
     new, old = (program(home, f"assign {ASSIGN}", source) for home in (TODAY, first_release()))
     reached = [json.loads(run.output) for run in (new, old)]
     detail = "; 0.1 ".join(
-        f"{run.seconds:.3g} s, {end['iterations'] + 1} runs to a gap of {end['gap']:.1%}"
+        f"{run.seconds:.3g} s, {len(end['iterations'])} runs, gap {end['relative_gap']:.1%}"
         for run, end in zip((new, old), reached, strict=True)
     )
     yield Row("`assign` on Anaheim", old.seconds / new.seconds, detail, at_least=3)
@@ -82,3 +82,7 @@ def small_runs(data: Path) -> Iterator[Row]:
         ratios.append(old.seconds / new.seconds)
     mean, detail = statistics.geometric_mean(ratios), f"from {min(ratios):.2f} to {max(ratios):.2f}"
     yield Row("the six UXsim cases, speed over 0.1's", mean, detail, at_least=0.9)
+    for scale, settings in (("micro", {"vehicle_length": 0.1}), ("macro", {"cell_length": 0.4})):
+        new, old = (steps(home, "merge", scale, 5, **settings) for home in (TODAY, first_release()))
+        detail = f"{new.seconds:.3g} s; 0.1 {old.seconds:.3g} s"
+        yield Row(f"`merge`, {scale}, speed over 0.1's", old.seconds / new.seconds, detail, 0.9)

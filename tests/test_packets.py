@@ -8,6 +8,8 @@ from mesa_traffic.simulation import scheme
 from tests.networks import road, tangle, town
 from tests.simulation.runs import STREET, assert_same_tables, finished
 
+pytestmark = pytest.mark.slow  # They compile a time loop of their own.
+
 RULES = ("multipath", "capacity", "maxflux")
 # Blocks from a tenth of a cell to 17 cells, so there are relays, and rings of packets.
 UNEVEN = {"side": 4, "blocks": (5, 850), "cell_length": 50}

@@ -115,7 +115,8 @@ def _lagging_feeder(net: Packets, store: Store) -> int:
     for k in range(store.first_feeder, store.end_feeder):
         pool = net.pools[net.feeders[k]]
         if pool.sole != NOBODY and net.branches[net.feeders[k]].owed > pool.amount + SLACK:
-            return pool.sole
+            link: int = pool.sole
+            return link
     return NOBODY
 
 
