@@ -12,7 +12,7 @@ from mesa_traffic.readers import formats
 from mesa_traffic.readers.demand.search import earlier_results, find_demand
 from mesa_traffic.readers.draft import Draft, Entry
 from mesa_traffic.readers.files import File, Sheet, missing, on_disk
-from mesa_traffic.readers.scenario_file import read_scenario, resolve_times
+from mesa_traffic.readers.scenario_file import count_from, read_scenario, resolve_times
 from mesa_traffic.readers.values import Units, count, finite
 from mesa_traffic.scenario import builtins
 from mesa_traffic.scenario.overrides import SETTINGS, asks_for_multipath, override
@@ -42,6 +42,7 @@ def load(source: Any, **settings: Any) -> Scenario:
         Units.take(settings).refuse(source.name)
         if "demand" not in settings and "random_trips" not in settings:
             doubts = resolve_times(settings)
+            count_from(source.provenance.begin, settings)
             return _warning(source.replace(**settings), doubts)
         own = {name: getattr(source, name) for name in Scenario.model_fields}
         return _assemble("", None, own, [], settings)
@@ -204,6 +205,8 @@ def _assemble(
 ) -> Scenario:
     """Lay the scenario's `own` keys over what was imported, and the `settings` over both."""
     doubts = resolve_times(settings)
+    for data in (own, settings):
+        count_from(draft.begin if draft else _stated_begin(own), data)
     new_demand = _replaces_demand(settings)
     if new_demand:
         own = {key: value for key, value in own.items() if key != "demand"}
@@ -246,6 +249,12 @@ def _assemble(
         if trips is not None:
             scenario = _with_random_trips(scenario, draft, trips)
     return _warning(_counted(scenario), doubts)
+
+
+def _stated_begin(own: Entry) -> float:
+    given = own.get("provenance")
+    begin = given.get("begin") if isinstance(given, dict) else getattr(given, "begin", None)
+    return finite(begin) or 0.0
 
 
 def _class_ids(classes: Any) -> list[str]:

@@ -78,6 +78,26 @@ def read_scenario(file: File) -> tuple[dict[str, Any], list[str]]:
     return data, notes
 
 
+class _OnClock(float):
+    """Seconds since midnight, until `count_from` has been told when the run begins."""
+
+
+def count_from(begin: float, data: dict[str, Any]) -> None:
+    """Count the clock times that `resolve_times` found from `begin`, the clock at time 0.
+
+    An entry that lies wholly before that can only mean the time since the run began.
+    """
+
+    def counted(entry: Any) -> Any:
+        items = entry.items() if isinstance(entry, dict) else ()
+        if not (times := {key: value for key, value in items if type(value) is _OnClock}):
+            return entry
+        zero = begin if max(times.values()) >= begin else 0.0
+        return entry | {key: max(time - zero, 0.0) for key, time in times.items()}
+
+    data |= {name: list(map(counted, each)) for name, each in data.items() if type(each) is list}
+
+
 def resolve_times(data: dict[str, Any], trust_floats: bool = False) -> list[str]:
     """Turn the times in the lists of `data` into seconds, and return any doubts.
 
@@ -94,17 +114,17 @@ def resolve_times(data: dict[str, Any], trust_floats: bool = False) -> list[str]
     numbers = Times((_digits(a, trust_floats), _digits(b, trust_floats)) for a, b in cells.values())
     changed: dict[str, list[Any]] = {}
     for (name, number), pair in cells.items():
-        period, on_clock = {}, 0
+        period: dict[str, float] = {}
         for key, value in zip((_beginning(name), "end"), pair, strict=True):
             if text := _text(value):
                 place = f"{name} entry {number + 1}, {key}"
                 period[key] = _seconds(texts, text, place)
-                on_clock += texts.on_clock(text) is not None
+                if texts.on_clock(text) is not None:
+                    period[key] = _OnClock(period[key])
             elif (seconds := numbers.on_clock(_digits(value, trust_floats))) is not None:
-                period[key] = seconds
-                on_clock += 1
-        if on_clock == 2:
-            period["end"] = past_midnight(period[_beginning(name)], period["end"])
+                period[key] = _OnClock(seconds)
+        if list(map(type, period.values())) == [_OnClock, _OnClock]:
+            period["end"] = _OnClock(past_midnight(period[_beginning(name)], period["end"]))
         if period:
             if name not in changed:
                 changed[name] = list(data[name])

@@ -167,3 +167,21 @@ def test_clock_times_in_python():
     assert substance(mt.load(mt.load("merge"), demand=[flow])) == substance(scenario)
     assert flow["end"] == "8 AM"
     assert "demand entry 1, end: 'late'" in refusal("merge", demand=[flow | {"end": "late"}])
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "seconds"),
+    [
+        ("15:30", "15:50", (1800, 3000)),
+        ("14:00", "15:10", (0, 600)),
+        ("0:10", "0:20", (600, 1200)),
+        (60_000, "1100 min", (60_000, 66_000)),
+    ],
+)
+def test_clock_times_count_from_the_begin_of_a_source(start, end, seconds, tmp_path):
+    scenario = mt.load("merge", provenance={"begin": 15 * 3600})
+    incident = {"road": "1", "start": start, "end": end}
+    written = f'[[incidents]]\nroad = "1"\nstart = {start!r}\nend = {end!r}\n'
+    (tmp_path / "a.toml").write_text(scenario.to_toml() + written, encoding="utf-8")
+    for loaded in (mt.load(scenario, incidents=[incident]), mt.load(tmp_path / "a.toml")):
+        assert (loaded.incidents[0].start, loaded.incidents[0].end) == seconds
