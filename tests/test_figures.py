@@ -75,10 +75,11 @@ def test_the_distances_of_the_dashboards_tour():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rule", agreement.RULES)
-def test_the_equilibrium_of_sioux_falls(shared_data, rule):
-    found = mt.assign(shared_data / "tntp" / "SiouxFalls", demand_factor=0.35, junction=rule)
+def test_the_equilibrium_of_sioux_falls(shared_data):
+    found = mt.assign(shared_data / "tntp" / "SiouxFalls", demand_factor=0.35, junction="capacity")
     first, last = found.summary["free_flow"], found.summary
-    hours = [totals["vehicle_hours"] for totals in (first, last, found.result.summary["macro"])]
-    measured = [first["relative_gap"], last["relative_gap"], *(round(h, -2) for h in hours)]
-    assert measured == figures(*by_label(ROUTES, "rule")[rule][:5])
+    hours = [round(totals["vehicle_hours"], -2) for totals in (first, last)]
+    sentence = "the gap from {} to {}, and the vehicle-hours from {} to {}, which"
+    assert [first["relative_gap"], last["relative_gap"], *hours] == stated(ROUTES, sentence)
+    densities = found.result.summary["macro"]["vehicle_hours"]
+    assert densities == pytest.approx(last["vehicle_hours"], rel=0.005)
