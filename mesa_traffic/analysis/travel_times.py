@@ -1,7 +1,6 @@
 """Time-dependent travel times, from the records of either scale."""
 
 from collections.abc import Sequence
-from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,19 +77,6 @@ class TravelTimes:
         tabled = self._exits.at(road, np.minimum(time, self.end))
         exits: Floats = np.maximum(tabled, time + self._free[road])
         return exits
-
-    def arrive(self, paths: Sequence[Sequence[int]], departures: ArrayLike) -> Floats:
-        """Arrival times along paths. `departures` has a time, or a row of times, for each path."""
-        given = np.asarray(departures, dtype=float)
-        if not len(paths):
-            return given
-        sizes = np.fromiter(map(len, paths), np.int64, len(paths))
-        roads, first = np.fromiter(chain.from_iterable(paths), np.int64), np.cumsum(sizes) - sizes
-        times = self.enter(roads[first, None], given.reshape(len(paths), -1))
-        for hop in range(sizes.max()):
-            going = np.flatnonzero(sizes > hop)
-            times[going] = self.leave(roads[first[going] + hop, None], times[going])
-        return times.reshape(given.shape)
 
 
 def _broadcast(roads: ArrayLike, times: ArrayLike) -> tuple[Ints, Floats]:

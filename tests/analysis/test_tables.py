@@ -122,10 +122,21 @@ def test_od_counts_only_arrivals_and_keeps_unreachable_pairs():
     assert od.iloc[1][["free_flow_time", "micro_travel_time", "macro_travel_time"]].isna().all()
 
 
+def arrive(times, paths, departures):
+    """The arrivals along each path, for its departure or row of departures."""
+    arrivals = []
+    for path, time in zip(paths, departures, strict=True):
+        time = times.enter(path[0], time)
+        for number in path:
+            time = times.leave(number, time)
+        arrivals.append(time)
+    return np.array(arrivals)
+
+
 def test_travel_times_follow_the_deterministic_queue(queued):
     times = TravelTimes(queued.scenario.network, queued.records["macro"])
     departures = np.linspace(0, 1800, 181)
-    arrivals = times.arrive([[0, 1]], departures[None])[0]
+    arrivals = arrive(times, [[0, 1]], departures[None])[0]
     # Records a minute apart place a kink in the counts to within a quarter of that.
     np.testing.assert_allclose(arrivals - departures, 75 + departures / 3, atol=15)
     assert (times.leave([0, 1], 9000) - 9000).tolist() == pytest.approx([50, 25])
@@ -136,9 +147,9 @@ def test_travel_times_from_the_records_are_those_that_the_agents_measured():
     network, trips = result.scenario.network, result.trips
     paths = [[network.index[name] for name in f.path] for f in result.plan.routing.inflows]
     times = TravelTimes(network, result.records["micro"])
-    arrivals = times.arrive([paths[k] for k in result._inflows], trips.departure)
+    arrivals = arrive(times, [paths[k] for k in result._inflows], trips.departure)
     assert (arrivals - trips.arrival).abs().mean() < 0.01 * trips.travel_time.mean()
-    assert (np.diff(times.arrive(paths, [np.arange(4000)] * len(paths))) > -1e-9).all()
+    assert (np.diff(arrive(times, paths, [np.arange(4000)] * len(paths))) > -1e-9).all()
 
 
 @pytest.mark.parametrize(("scale", "other"), [SCALES, SCALES[::-1]])
