@@ -38,7 +38,7 @@ def cases(data: Path) -> Iterator[tuple[str, mt.Scenario]]:
     for name, factor, rule in NETWORKS if (data / "tntp").is_dir() else ():
         settings = {"demand_factor": factor, "junction": rule, "duration": 10_800}
         yield f"{name} × {factor:g}, `{rule}`", mt.load(data / "tntp" / name, **settings)
-    for seed, load in ((11, 0.3), (13, 0.5), (12, 0.8)):
+    for seed, load in ((11, 0.3), (12, 0.8)):
         yield f"generated town {seed} × {load}, in surges", surges(seed, load)
 
 
