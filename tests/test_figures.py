@@ -71,7 +71,7 @@ def test_the_distances_of_the_dashboards_tour():
         for cell in (40, 10)
     )
     assert [coarse] == stated("docs/dashboard.md", "Near {} the distance stops falling")
-    assert [fine] == stated("docs/dashboard.md", "to 0.1 m to reach {}")
+    assert [fine] == stated("docs/dashboard.md", "ℓ = 0.1 m gives about {}")
 
 
 @pytest.mark.slow

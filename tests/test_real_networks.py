@@ -24,6 +24,7 @@ def free_flow_hours(scenario):
     return seconds * scenario.demand_factor / 3600
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "factor", "trips"),
     [
@@ -67,6 +68,7 @@ def test_the_scales_differ_as_documented_under_the_multipath_rule(shared_data, r
     assert [summary[scale]["vehicle_hours"] for scale in ("macro", "micro")] == figures(*row[1:3])
 
 
+@pytest.mark.slow
 def test_bolognas_shortest_edges_neither_shrink_the_step_nor_throttle_the_flow(shared_data):
     city = mt.load(shared_data / "sumo" / "Bologna-Pasubio", duration=900, signals=[], classes=[])
     tiny = [road for road in city.network.roads if road.length < 7.5]

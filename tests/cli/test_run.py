@@ -40,6 +40,7 @@ def imported(log):
     return {line.split("|")[-1].strip().split(".")[0] for line in log.splitlines()}
 
 
+@pytest.mark.slow
 def test_run_py_alone_runs_the_papers_cases_and_says_where_the_plots_are():
     output, _ = python(ROOT / "run.py", PYTHONIOENCODING="ascii")
     for name in ("merge", "diverge", "two-by-two"):
@@ -56,6 +57,7 @@ def test_help_loads_nothing_heavy(command):
     assert not imported(log) & {"mesa", "numba", "pandas", "numpy", "macro", "matplotlib"}
 
 
+@pytest.mark.slow
 def test_another_process_and_hash_seed_write_the_same_bytes():
     flags = ["run", "grid", "two-by-two", "--density", 0.05, "--duration", 900, "--seed", 3]
     flags += ["--platoon", 2, "--trajectories", "--geojson", "--no-plots", "--out"]

@@ -85,6 +85,7 @@ def test_a_result_that_the_user_has_edited_or_replaced_is_spared(name):
     assert again(name).exit_code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_folder_without_checksums_is_usable_and_loses_nothing(name):
     without_checksums(name)

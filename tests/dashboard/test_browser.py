@@ -19,6 +19,8 @@ from tests.dashboard.tab import PIXEL, Tab, expect
 
 # ruff: noqa: F811 (the fixture is imported)
 
+pytestmark = pytest.mark.slow
+
 LENGTH = "Vehicle length ℓ"
 RED, YELLOW, GREEN, INK = "#d1261c", "#ffd21f", "#00a887", "#1d2733"
 BOXES = """(selector) => [...document.querySelectorAll(selector)]
@@ -102,7 +104,6 @@ def test_play_advances_the_pictures_and_the_tooltip_and_pause_holds(tab):
     tab.at(int(held) + 4)
 
 
-@pytest.mark.slow
 def test_the_tour_keeps_its_finished_curves_and_says_when_the_cells_are_the_limit(tab):
     def curves():
         tab.point("distance", 0.5, 0.5)
@@ -139,7 +140,6 @@ def test_the_tour_keeps_its_finished_curves_and_says_when_the_cells_are_the_limi
     expect(tab.page.locator(".mt-maps")).to_contain_text("300 cells")
 
 
-@pytest.mark.slow
 def test_a_hybrid_run_is_one_map_on_which_a_click_changes_a_roads_scale(tab):
     tab.open("merge", "3,200 agents")
     tab.press("More")
@@ -182,7 +182,6 @@ def test_the_maps_are_linked_and_a_click_picks_a_road(tab):
     expect(tab.key.locator("span")).to_have_text(["●1 → 3", "●2 → 3"])
 
 
-@pytest.mark.slow
 def test_settings_outlive_reset_another_scenario_and_a_reload(tab, tmp_path):
     tab.open("diverge", "20,000 agents")
     tab.enter(LENGTH, "4 m")
@@ -218,7 +217,6 @@ def test_a_drag_of_the_rings_density_keeps_its_jam(tab):
         expect(tab.tip).to_contain_text(f"ω = {density}")
 
 
-@pytest.mark.slow
 def test_dropped_files_are_read_together_and_any_other_is_named(tab, tmp_path):
     padding = "\n" * 1_100_000  # more than one piece
     roads = f"id,from,to,length,speed\n{padding}<img src=x>,A,B,500,10\n"
@@ -247,7 +245,6 @@ def test_dropped_files_are_read_together_and_any_other_is_named(tab, tmp_path):
     assert [road.length for road in saved.roads] == [road.length for road in wanted.roads]
 
 
-@pytest.mark.slow
 def test_the_seed_redraws_random_trips_and_those_who_wait_are_a_jam(tab, tmp_path):
     # The roads out of A and B take 1,800 veh/h and more come, so the only queues are outside.
     roads = "id,from,to,length,speed\n1,A,B,500,20\n2,B,A,500,20\n"
@@ -314,7 +311,6 @@ def test_opposite_directions_lie_apart_in_one_colour_scale(tab, tmp_path):
     assert stopped < 600
 
 
-@pytest.mark.slow
 def test_a_large_download_asks_first_and_can_be_stopped(tab, tmp_path):
     crawl = ROAD.replace("speed = 10", "speed = 0.01") + "[macro]\ncell_length = 0.02"
     tab.open({"crawl.toml": crawl}, "80 agents", tmp_path)
@@ -383,7 +379,6 @@ def test_the_downloads_repeat_the_run_and_can_be_compared(tab, tmp_path):
     assert (asked["before"], asked["after"]) == pytest.approx([80 + 1200 / 60] * 2)
 
 
-@pytest.mark.slow
 def test_classes_have_colours_and_a_phantom_jam_is_made_and_cured(tab):
     def spread():
         """Of the vehicles' density round the ring."""
@@ -412,7 +407,6 @@ def test_classes_have_colours_and_a_phantom_jam_is_made_and_cured(tab):
     assert [bool(tab.places_of("micro", colour)) for colour in PALETTE[:2]] == [False, True]
 
 
-@pytest.mark.slow
 def test_zooming_in_shows_give_way_lines_and_the_lights_of_turns(tab):
     tab.open("roundabout")
     for keys, words in (("-", "Zoom in for lanes"), ("+++++++", "give way")):
@@ -437,7 +431,6 @@ def test_zooming_in_shows_give_way_lines_and_the_lights_of_turns(tab):
         assert tab.places_of(name, GREEN)
 
 
-@pytest.mark.slow
 def test_another_signal_control_gives_the_numbers_of_that_setting(tab):
     tab.open("crossroads")
     tab.seek(400)
@@ -454,7 +447,6 @@ def test_another_signal_control_gives_the_numbers_of_that_setting(tab):
     assert hours["before"] != hours["vehicle_hours"]
 
 
-@pytest.mark.slow
 def test_closing_a_road_diverts_its_traffic_and_reopening_brings_it_back(tab, tmp_path):
     def detour_is(used):
         tab.list("Picked road").select_option(label="detour")
@@ -479,7 +471,6 @@ def test_closing_a_road_diverts_its_traffic_and_reopening_brings_it_back(tab, tm
     detour_is(False)
 
 
-@pytest.mark.slow
 def test_braess_runs_its_paradox_and_names_its_shortcut(tab):
     tab.page.evaluate("""() => {
         const { fillText } = CanvasRenderingContext2D.prototype;
@@ -507,7 +498,6 @@ def test_braess_runs_its_paradox_and_names_its_shortcut(tab):
     assert before > 1.25 * after
 
 
-@pytest.mark.slow
 def test_measured_speeds_stand_beside_the_simulated_ones(tab, tmp_path):
     tab.open({"stations.csv": stations()}, None, tmp_path, "stations")
     tab.seek(3000)

@@ -42,6 +42,7 @@ def project(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_an_edit_two_folders_away_recompiles_a_kernel(project):
     code = "from mesa_traffic.page.kernels import answer; print(answer())"
     for value in (1, 22):

@@ -31,6 +31,7 @@ def passed(pieces, position):
     return [summary[scale]["arrived"] for scale in ("micro", "macro")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("position", [0, 250, 500])
 @pytest.mark.parametrize(("factor", "piece"), [(0.1, 2), (0, 7), (0.5, 0.9)])
 def test_an_incident_in_pieces_is_the_same_incident(factor, piece, position):

@@ -75,6 +75,7 @@ def fill_evenly(lanes, demand, shares, supply):
     return sent
 
 
+@pytest.mark.slow
 @given(seeds)
 @settings(max_examples=25)
 def test_random_junctions_lose_nothing_overfill_nothing_and_starve_nobody(seed):

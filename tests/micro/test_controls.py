@@ -35,6 +35,7 @@ def test_an_isolated_signal_gives_the_deterministic_queueing_delay(
         assert delay == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lanes", [1, 2.5])
 def test_nobody_crosses_on_red_and_green_passes_its_capacity(lanes):
     scenario = signalised(1500, 50, 17, lanes, offset=8, duration=2200, record_every=1)

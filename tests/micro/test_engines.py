@@ -111,6 +111,7 @@ def test_a_vehicle_alone_on_a_ring_follows_itself(engine):
     assert [agent.speed for agent in model.agents] == pytest.approx([1 - 1 / 4])
 
 
+@pytest.mark.slow
 @given(seeds, steps, st.booleans(), st.sampled_from(["multipath", "capacity"]))
 def test_vehicles_are_conserved_and_nobody_overtakes(seed, dt, one_lane, junction):
     scenario = tangle(seed, one_lane=one_lane, junction=junction, scale="micro", record_every=dt)

@@ -51,6 +51,7 @@ def test_the_seed_decides_the_turns():
     assert abs(share - 0.8) < 4 * math.sqrt(0.8 * 0.2 / 2000)
 
 
+@pytest.mark.slow
 def test_successive_turns_are_independent():
     roads = [road(name, "A", "A", 1000, density=0.5) for name in "ab"]
     model = mt.TrafficModel(mt.Scenario(roads=roads, jam_spacing=1, duration=1))

@@ -31,6 +31,7 @@ RENAMED = {
 load = cache(mt.load)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETS)
 def test_counts_match_those_published(name, shared_data):
     expected = json.loads((shared_data / "expected.json").read_text())[name]

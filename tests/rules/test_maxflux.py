@@ -84,6 +84,7 @@ def test_priorities_break_ties(seed):
     assert programme.flows == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "expected"),
     [
@@ -107,6 +108,7 @@ def test_vehicles_tend_to_it_as_the_manual_says(row, name):
     assert vehicles[-1][served] == pytest.approx(densities[served], rel=0.02)
 
 
+@pytest.mark.slow
 def test_vehicles_with_paths_are_preferred_by_their_turns():
     roads = [road(name, name, "J") for name in "12"] + [road(name, "J", name) for name in "34"]
     shares = {"13": 0.9, "14": 0.1, "23": 0.5, "24": 0.5}
@@ -120,6 +122,7 @@ def test_vehicles_with_paths_are_preferred_by_their_turns():
         assert found == pytest.approx([(capacity - 0.5 * 0.25) / 0.9, 0.25], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", ["macro", "micro"])
 def test_a_merge_is_shared_by_priority(scale):
     scenario = junction([1, 1], [1], [[1], [1]], junction="maxflux")
@@ -127,6 +130,7 @@ def test_a_merge_is_shared_by_priority(scale):
     assert found[:2] == pytest.approx([0.2, 0.05], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", ["macro", "micro"])
 def test_a_road_may_starve(scale):
     scenario = junction([1, 1], [0.5, 1], [[0.8, 0.2], [0.5, 0.5]], junction="maxflux")
@@ -165,6 +169,7 @@ def test_converge_measures_the_limit():
     assert study.summary["orders"]["macro"]["order"] > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_nothing_is_lost_and_the_engines_agree(seed):
     scenario = tangle(seed, one_lane=False, junction="maxflux", duration=20)
@@ -176,6 +181,7 @@ def test_nothing_is_lost_and_the_engines_agree(seed):
     assert max(record.density.max() for record in fast["macro"]) <= 1 + 1e-9
 
 
+@pytest.mark.slow
 def test_a_run_can_be_forked_and_saved(tmp_path):
     scenario = TWO_BY_TWO.replace(vehicle_length=4, duration=900)
     simulation = mt.Simulation(scenario)
@@ -184,6 +190,7 @@ def test_a_run_can_be_forked_and_saved(tmp_path):
         assert_same_tables(finished(twin), mt.run(scenario))
 
 
+@pytest.mark.slow
 def test_a_signal_takes_the_node_and_says_so():
     signals = [{"node": "J", "phases": [{"green": ["1", "2"], "duration": 60}]}]
     simulation = mt.Simulation("two-by-two", junctions={"J": "maxflux"}, signals=signals)

@@ -45,6 +45,7 @@ def in_header(**entries):
     return change
 
 
+@pytest.mark.slow
 def test_another_process_finishes_as_an_unbroken_run(tmp_path):
     for case, scenario in CASES.items():
         simulation = mt.Simulation(scenario)
@@ -61,6 +62,7 @@ def test_another_process_finishes_as_an_unbroken_run(tmp_path):
         assert result.summary["warnings"] == unbroken(case).summary["warnings"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("time", [0, None], ids=["start", "end"])
 def test_loading_takes_no_step_and_compiles_nothing(case, time, tmp_path, monkeypatch):

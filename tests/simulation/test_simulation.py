@@ -14,6 +14,7 @@ from tests.simulation.runs import CASES, assert_same_tables, finished, unbroken
 from tests.small import corridor
 
 
+@pytest.mark.slow
 def test_a_run_and_its_result_need_no_mesa(tmp_path):
     code = (
         "import sys, mesa_traffic as mt; sim = mt.Simulation('merge', duration=100); "

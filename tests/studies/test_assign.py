@@ -150,6 +150,7 @@ def test_unfinished_trips_and_a_missed_gap_are_reported():
     assert "above the 0.50% asked for" in summary["warnings"][1]
 
 
+@pytest.mark.slow
 def test_saved_routes_repeat_the_run_with_the_factor_applied_once(tmp_path):
     given = [
         {"path": ["-b 1", "b2"], "trips": 50.0, "start": 100.0, "end": 700.0},
@@ -205,6 +206,7 @@ def test_the_search_agrees_with_trying_every_path(seed):
     assert driven == pytest.approx(best[last >= 0])
 
 
+@pytest.mark.slow
 def test_braess_shortcut_slows_everybody_once_its_queues_have_formed():
     before, after = (mt.assign("braess", close=c, scale="micro") for c in (["shortcut"], []))
     without, with_it = (found.result.trips.query("departure > 1800") for found in (before, after))

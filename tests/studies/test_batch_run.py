@@ -36,6 +36,7 @@ def test_the_row_is_the_final_state_of_the_same_run_by_itself():
                 assert row[f"{scale}_{name}"] == summary[scale][name]
 
 
+@pytest.mark.slow
 def test_two_processes_repeat_the_seeds_of_one():
     parameters = SMALL | {"scenario": mt.load("diverge"), "vehicle_length": [10, 5]}
     alone, shared = (

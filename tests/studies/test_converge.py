@@ -50,6 +50,7 @@ def test_small_vehicles_are_within_half_a_percent_of_the_exact_merge():
     assert np.abs(final.micro - exact).sum() / exact.sum() < 0.005
 
 
+@pytest.mark.slow
 def test_random_turns_get_replications_and_bands():
     study = mt.converge("diverge", replications=3, seed=7, **QUICK)
     finest = study.runs[study.runs.vehicle_length == 1]
@@ -87,6 +88,7 @@ def test_exact_reference_is_used_only_while_it_holds():
     assert "'2' runs empty" in late["not_exact"]
 
 
+@pytest.mark.slow
 def test_unequal_merge_has_no_order_under_multipath_only():
     wide = {"roads.1.lanes": 2} | QUICK
     study = mt.converge("merge", **wide)
@@ -98,6 +100,7 @@ def test_unequal_merge_has_no_order_under_multipath_only():
     assert 0 < fit["low"] < 1 < fit["high"]
 
 
+@pytest.mark.slow
 def test_lane_drop_with_demand_has_an_order_over_the_whole_run():
     study = mt.converge(
         corridor(lanes=2, flow=2600, duration=300), platoon=[1, 0.5, 0.25, 0.125], refinements=3

@@ -69,6 +69,7 @@ def test_a_failed_run_is_a_row_with_its_error():
     assert table["relative_l1"].notna().tolist() == [False, False, False, True]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_on_two_workers_without_repeating_runs(tmp_path, expected):
     script = (
         "import os, sys, mesa_traffic as mt\n"
@@ -139,6 +140,7 @@ class Fatal:
         return os._exit, (3,)
 
 
+@pytest.mark.slow
 def test_a_run_outlives_its_worker_and_a_deadly_one_becomes_a_row(tmp_path):
     scenario = mt.load("merge", **SETTINGS)
     lengths = {"deadly": Fatal(), "unlucky": Fatal(tmp_path / "died")}
@@ -174,6 +176,7 @@ def cluster():
         local.close()
 
 
+@pytest.mark.slow
 def test_dask_workers_need_no_files_and_give_the_same_table(tmp_path, cluster, expected):
     file = tmp_path / "gone.toml"
     file.write_text(mt.load("diverge").to_toml())

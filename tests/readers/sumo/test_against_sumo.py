@@ -184,6 +184,7 @@ def assert_same_vehicles(folder, begin=0):
         assert sorted(ours[path]) == pytest.approx(sorted(times), abs=0.011), path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_number_departures_and_routes(seed, network, tmp_path):
     assert_same_vehicles(tmp_path, write_case(seed, tmp_path, network))
