@@ -21,7 +21,7 @@ from mesa_traffic.micro.draws import leg_after, no_draws
 from mesa_traffic.micro.fleet import initial_fleet, repacked, slots
 from mesa_traffic.micro.rows import Fleet
 from mesa_traffic.micro.slots import has_spare_slots
-from mesa_traffic.micro.timetable import NO_BELTS, belts_for, lay_belts
+from mesa_traffic.micro.timetable import belts_for, lay_belts
 
 ENDLESS_PATH_SHOWN = 100
 NO_ROAD = NONE
@@ -73,7 +73,8 @@ class Scheduler:
         self.draws = no_draws()
         self._census = Census(layout, grid, vehicle_length, self.fleet)
         lay_belts(self.fleet)
-        stepping.advance(self.fleet, 0.0, [NO_BELTS])  # Compile now, outside any timing.
+        # Compile now, outside any timing.
+        stepping.advance(self.fleet, 0.0, belts_for(self.fleet, 1))
 
     def advance(self, until: float) -> None:
         """Step up to the time `until`."""

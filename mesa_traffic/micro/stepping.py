@@ -40,34 +40,48 @@ def advance(fleet: Fleet, until: float, belts: list[Belts]) -> None:
 
     The caller repeats the call until the clock is there.
     """
-    together(lambda member: _advance(fleet, until, belts[member.part], member), len(belts))
+    if len(belts[0].rows):  # A kernel of its own, so that only a large fleet compiles it.
+        together(lambda each: _advance_belts(fleet, until, belts[each.part], each), len(belts))
+    else:
+        together(lambda member: _advance(fleet, until, member), len(belts))
 
 
 @kernel
-def _advance(fleet: Fleet, until: float, belts: Belts, member: Member) -> None:
-    clock, first, belted = fleet.clock[0], member.part == 0, len(belts.rows) > 0
-    enough = clock.updates + UPDATES_PER_CALL
-    while not first or (
-        is_before(clock, until) and clock.updates < enough and has_spare_slots(fleet)
-    ):
-        if first and belted:
-            _begin(fleet, until)
-            deal_links(fleet, belts)
-        elif first:
+def _advance(fleet: Fleet, until: float, member: Member) -> None:
+    first, enough = member.part == 0, fleet.clock[0].updates + UPDATES_PER_CALL
+    while not first or _goes_on(fleet, until, enough):
+        if first:
             begin_step(fleet, until)
         if not meet(member):
             return
-        if belted:
-            _work_on_belts(fleet, belts, member)
-        else:  # The order in which nodes act shapes the result, so others help only with links.
-            follow_links(fleet, member.part, member.parts)
-            meet(member)
+        follow_links(fleet, member.part, member.parts)
+        meet(member)
+        if first:  # The order in which nodes act shapes the result, so others help only with links.
+            finish_step(fleet)
+
+
+@kernel
+def _advance_belts(fleet: Fleet, until: float, belts: Belts, member: Member) -> None:
+    clock, first = fleet.clock[0], member.part == 0
+    enough = clock.updates + UPDATES_PER_CALL
+    while not first or _goes_on(fleet, until, enough):
         if first:
-            if belted:
-                clock.belt = AFTER_BELTS
-                collect_links(fleet, belts)
+            _begin(fleet, until)
+            deal_links(fleet, belts)
+        if not meet(member):
+            return
+        _work_on_belts(fleet, belts, member)
+        if first:
+            clock.belt = AFTER_BELTS
+            collect_links(fleet, belts)
             finish_step(fleet)
             clock.belt = WHOLE
+
+
+@inlined
+def _goes_on(fleet: Fleet, until: float, enough: float) -> bool:
+    clock = fleet.clock[0]
+    return is_before(clock, until) and clock.updates < enough and has_spare_slots(fleet)
 
 
 @inlined
