@@ -63,13 +63,16 @@ def write(result: Recorded, folder: Path, parquet: bool = False, geojson: bool =
     arrays: dict[str, Any] = {}
     for file in (folder / name for name in file_names(result.scenario, parquet, geojson)):
         if file.suffix in (".csv", ".parquet"):
-            table = getattr(result, file.stem)
+            was_made, table = file.stem in vars(result), getattr(result, file.stem)
+            if not was_made:  # A city's tables are large, so only one is held at a time.
+                vars(result).pop(file.stem, None)
             arrays[f"{file.stem}_kinds"] = [dtype.kind for dtype in table.dtypes]
             if parquet:
                 table.to_parquet(file, index=False)
             else:
                 write_csv(table, file)
             arrays[f"{file.stem}_checksum"] = checksum(file)
+            del table
     for scale, records in result.records.items():
         arrays |= {f"{scale}_{name}": stacked(records, name) for name in _COUNTED}
         # Without the wall time, so that the same run gives the same bytes.
