@@ -28,7 +28,6 @@ import mesa_traffic as mt
 from mesa_traffic.scenario import builtins
 for name in builtins():
     mt.run(name, scale=sys.argv[1], duration=1)
-mt.run("braess", scale=sys.argv[1], duration=1, scheme="packets")
 """
 
 

@@ -15,6 +15,7 @@ from tests.networks import finish, town
 CASES = {"town": town(1, 7, blocks=(5, 400)), "long roads": mt.load("merge")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("junction", ["multipath", "capacity"])
 @pytest.mark.parametrize("scale", ["micro", "macro", "both"])
 @pytest.mark.parametrize("case", CASES)

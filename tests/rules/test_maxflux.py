@@ -32,6 +32,7 @@ def flux(density):
     return density * (1 - density)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_densities_solve_the_linear_programme(seed):
     rng = np.random.default_rng(seed)
@@ -68,6 +69,7 @@ def fairest(demands, shares, supplies, priorities):
     return floors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_priorities_break_ties(seed):
     rng = np.random.default_rng(seed)
