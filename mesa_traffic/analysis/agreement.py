@@ -8,6 +8,7 @@ import numpy as np
 from macro.compiled.arrays import Floats
 from macro.measure.record import Record, relative_l1
 from mesa_traffic.analysis.tables import SCALES, Records, stacked
+from mesa_traffic.readers.observed.contradictions import GOOD_GEH, geh
 
 # With fewer agents than this in a cell, much of L1 is their graininess.
 FEW_AGENTS = 10
@@ -40,8 +41,7 @@ def geh_below_5(records: Records) -> float | None:
     used = np.maximum(micro, macro) >= 1
     if not used.any():
         return None
-    geh = np.sqrt(2 * (micro - macro)[used] ** 2 / (micro + macro)[used])
-    return float((geh < 5).mean())
+    return float((geh(micro[used], macro[used]) < GOOD_GEH).mean())
 
 
 def _hourly_flows(records: Sequence[Record]) -> Floats:

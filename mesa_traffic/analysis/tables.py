@@ -155,6 +155,15 @@ def road_totals(network: Network, records: Sequence[Record]) -> dict[str, Floats
     }
 
 
+def road_delays(records: Sequence[Record], totals: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+    """By road: its vehicles, and the seconds that each lost with its wait; NaN if it had none."""
+    last = records[-1]
+    vehicles = last.entered + records[0].on_road
+    affected = vehicles + last.waiting
+    lost = 3600 * (totals["delay_hours"] + totals["waiting_hours"])
+    return vehicles, lost / np.where(affected > 1e3 * TRACE, affected, np.nan)
+
+
 def trajectory_table(
     network: Network, times: Sequence[float], traffic: Sequence[Any]
 ) -> pd.DataFrame:

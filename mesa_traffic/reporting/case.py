@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mesa_traffic.analysis.tables import TRACE, road_totals
+from mesa_traffic.analysis.tables import TRACE, road_delays, road_totals
 from mesa_traffic.reporting.words import MISSING
 from mesa_traffic.results.result import Result
 from mesa_traffic.scenario.geometry import Geometry
@@ -30,12 +30,11 @@ class Case:
     @cached_property
     def roads(self) -> pd.DataFrame:
         """Each road over the whole run, by id. `delay` is seconds a vehicle, with its wait."""
-        network, last = self.scenario.network, self.records[-1]
-        table = pd.DataFrame(road_totals(network, self.records), index=list(network.index))
-        table["vehicles"] = last.entered + self.records[0].on_road
+        network = self.scenario.network
+        totals = road_totals(network, self.records)
+        table = pd.DataFrame(totals, index=list(network.index))
+        table["vehicles"], table["delay"] = road_delays(self.records, totals)
         table["lost_hours"] = table["delay_hours"] + table["waiting_hours"]
-        affected = table["vehicles"] + last.waiting
-        table["delay"] = 3600 * table["lost_hours"] / affected.where(affected > 1e3 * TRACE)
         table["speed"] = np.minimum(table["speed"], network.links.speed)
         table["speed_share"] = table["speed"] / network.links.speed
         return table

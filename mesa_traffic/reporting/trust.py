@@ -6,6 +6,7 @@ from typing import Any
 
 from mesa_traffic.plots.fit import measured_against_simulated
 from mesa_traffic.plots.stations import space_time
+from mesa_traffic.readers.observed.contradictions import GOOD_GEH
 from mesa_traffic.reporting.blocks import Block, Table, Text, picture
 from mesa_traffic.reporting.case import Case
 from mesa_traffic.reporting.words import MISSING, joined, moment, number
@@ -80,7 +81,7 @@ def _fit(case: Case) -> list[Block]:
             number(place["geh"], digits=1),
         ]
         for place in figures["worst"]
-        if place["geh"] >= 5
+        if place["geh"] >= GOOD_GEH
     ]
     head = ["Worst counts", "From", "Measured", "Simulated", "GEH"]
     return [*blocks, *([Table(head, worst, labels=2)] if worst else [])]

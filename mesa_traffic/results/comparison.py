@@ -12,7 +12,7 @@ import pandas as pd
 from macro.errors import InputError
 from mesa_traffic.analysis.csv_files import write_csv
 from mesa_traffic.analysis.folder import writing
-from mesa_traffic.analysis.tables import TRACE, road_totals
+from mesa_traffic.analysis.tables import road_delays, road_totals
 from mesa_traffic.results.result import Result
 from mesa_traffic.simulation.routing import free_flow_times
 
@@ -176,13 +176,11 @@ class Comparison:
 def _by_road(result: Result, scale: str) -> pd.DataFrame:
     """Each road's vehicles, and their mean time on it with the wait to start there."""
     network, records = result.scenario.network, result.records[scale]
-    totals, last = road_totals(network, records), records[-1]
-    vehicles = last.entered + records[0].on_road
-    lost = 3600 * (totals["delay_hours"] + totals["waiting_hours"])
-    affected = vehicles + last.waiting
-    delay = lost / np.where(affected > 1e3 * TRACE, affected, np.inf)
+    vehicles, delay = road_delays(records, road_totals(network, records))
     table = pd.DataFrame([(r.id, r.source, r.target) for r in network.roads], columns=_ROAD)
-    return table.assign(vehicles=vehicles, travel_time=free_flow_times(network) + delay)
+    return table.assign(
+        vehicles=vehicles, travel_time=free_flow_times(network) + np.nan_to_num(delay)
+    )
 
 
 def _paired(before: pd.DataFrame, after: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
