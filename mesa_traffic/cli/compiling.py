@@ -1,7 +1,6 @@
 """Shorten the first run after installing, by compiling the two scales side by side."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,6 +11,7 @@ from typing import Any
 from numba.core import event
 
 from mesa_traffic.scenario.schema import Scenario
+from mesa_traffic.studies.cores import usable_cores
 
 MOST_ROADS = 2000  # A larger network would be dear to read and route twice.
 # numba compiles one function at a time in a process, so another process fills its cache.
@@ -29,13 +29,9 @@ Simulation(load_upload("scenario.toml", sys.stdin.buffer.read(), scale="macro"))
 def compiling_aside(scenario: Scenario) -> Iterator[None]:
     """If anything has to be compiled, have the densities compiled by a second process."""
     with ExitStack() as stack:
-        if scenario.scale == "both" and len(scenario.roads) <= MOST_ROADS and _cores() > 1:
+        if scenario.scale == "both" and len(scenario.roads) <= MOST_ROADS and usable_cores() > 1:
             stack.enter_context(event.install_listener("numba:compile", _Start(scenario, stack)))
         yield
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 class _Start(event.Listener):  # type: ignore[misc]

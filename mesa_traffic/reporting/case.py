@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from mesa_traffic.analysis.junctions import AT_SIGNALS, ELSEWHERE, LEVELS
 from mesa_traffic.analysis.tables import TRACE, road_delays, road_totals
 from mesa_traffic.reporting.words import MISSING
 from mesa_traffic.results.result import Result
@@ -37,6 +38,27 @@ class Case:
         table["lost_hours"] = table["delay_hours"] + table["waiting_hours"]
         table["speed"] = np.minimum(table["speed"], network.links.speed)
         table["speed_share"] = table["speed"] / network.links.speed
+        return table
+
+    @cached_property
+    def movements(self) -> pd.DataFrame:
+        """Those that traffic took or waited long for, by node, road and next road."""
+        table = self.result.junctions
+        used = (table["vehicles"] >= 0.5) | (table["level_of_service"] == LEVELS[-1])
+        return table[(table["scale"] == self.scale) & used].set_index(["node", "road", "next_road"])
+
+    @cached_property
+    def junctions(self) -> pd.DataFrame:
+        """The movements of each node together. `seconds` are those lost by all."""
+        seconds = self.movements["vehicles"] * self.movements["delay"]
+        by_node = self.movements.assign(seconds=seconds).groupby("node")
+        table = by_node.agg({"vehicles": "sum", "seconds": "sum", "longest_queue": "max"})
+        table["delay"] = table["seconds"] / table["vehicles"].where(table["vehicles"] >= 0.5)
+        signalised = {signal.node for signal in self.scenario.signals}
+        table["level_of_service"] = [
+            LEVELS[np.searchsorted(AT_SIGNALS if node in signalised else ELSEWHERE, delay)]
+            for node, delay in table["delay"].items()
+        ]
         return table
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from macro.roads.stages import groups, stages
-from mesa_traffic.analysis.junctions import AT_SIGNALS, ELSEWHERE, LEVELS
+from mesa_traffic.analysis.junctions import AT_SIGNALS, ELSEWHERE
 from mesa_traffic.reporting.blocks import Block, Table, Text
 from mesa_traffic.reporting.case import Case, cells, headings
 from mesa_traffic.reporting.words import MISSING, duration, joined, moment, number, road_name
@@ -25,25 +25,25 @@ _COLUMNS: dict[str, tuple[str, Callable[..., str]]] = {
 
 def ranked(cases: Sequence[Case]) -> tuple[list[str], int]:
     """The junctions at which most time is lost, and how many there are in all."""
-    seconds = (_by_node(case, _movements(case))["seconds"] for case in cases)
+    seconds = (case.junctions["seconds"] for case in cases)
     lost = pd.concat(seconds, axis=1).max(axis=1).astype(float)
     return list(lost.nlargest(MOST_JUNCTIONS).index), len(lost)
 
 
 def junctions(cases: Sequence[Case]) -> list[Block]:
     """The junctions at which most time is lost, and their movements."""
-    movements = [_movements(case) for case in cases]
+    movements = [case.movements for case in cases]
     if all(table.empty for table in movements):
         return []
-    nodes = [_by_node(case, table) for case, table in zip(cases, movements, strict=True)]
+    nodes = [case.junctions for case in cases]
     chosen, total = ranked(cases)
     names = {node: name for case in cases for node, name in _names(case).items()}
     names |= {node: f"{rank}.\xa0{names[node]}" for rank, node in enumerate(chosen, start=1)}
     head = [text for title, _ in _COLUMNS.values() for text in headings(cases, title)]
     turns = {
         key: _describe(case, *key[1:])
-        for case, table in zip(cases, movements, strict=True)
-        for key in table.index
+        for case in cases
+        for key in case.movements.index
         if key[0] in chosen
     }
     listed = sorted(turns, key=lambda key: chosen.index(key[0]))[:MOST_MOVEMENTS]
@@ -69,24 +69,6 @@ def junctions(cases: Sequence[Case]) -> list[Block]:
 
 def _figures(tables: Sequence[pd.DataFrame], row: object) -> list[str]:
     return [text for key, (_, spell) in _COLUMNS.items() for text in cells(tables, row, key, spell)]
-
-
-def _movements(case: Case) -> pd.DataFrame:
-    table = case.result.junctions
-    used = (table["vehicles"] >= 0.5) | (table["level_of_service"] == LEVELS[-1])
-    return table[(table["scale"] == case.scale) & used].set_index(["node", "road", "next_road"])
-
-
-def _by_node(case: Case, movements: pd.DataFrame) -> pd.DataFrame:
-    by_node = movements.assign(seconds=movements["vehicles"] * movements["delay"]).groupby("node")
-    table = by_node.agg({"vehicles": "sum", "seconds": "sum", "longest_queue": "max"})
-    table["delay"] = table["seconds"] / table["vehicles"].where(table["vehicles"] >= 0.5)
-    signalised = {signal.node for signal in case.scenario.signals}
-    table["level_of_service"] = [
-        LEVELS[np.searchsorted(AT_SIGNALS if node in signalised else ELSEWHERE, delay)]
-        for node, delay in table["delay"].items()
-    ]
-    return table
 
 
 def _names(case: Case) -> dict[str, str]:

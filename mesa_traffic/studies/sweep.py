@@ -22,6 +22,7 @@ from mesa_traffic.readers.loading import load
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.state_file import product_version
 from mesa_traffic.studies.cluster import on_cluster
+from mesa_traffic.studies.cores import usable_cores
 from mesa_traffic.studies.jobs import Job, Outcome, simulate
 from mesa_traffic.studies.journal import Journal
 from mesa_traffic.studies.processes import on_processes
@@ -200,8 +201,7 @@ def _outcomes(
         return ((job, simulate(job.scenario, job.settings)) for job in jobs)
     if scheduler is not None:
         return on_cluster(jobs, scheduler)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return on_processes(jobs, workers or cores or 1)
+    return on_processes(jobs, workers or usable_cores())
 
 
 def _table(runs: Sequence[tuple[Row, Row]]) -> pd.DataFrame:
