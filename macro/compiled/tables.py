@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar, cast, overload
 import numpy as np
 
 _STORED_AS = {float: np.float64, int: np.int32, bool: np.bool_}
+_attribute = object.__getattribute__
 
 
 class Row:
@@ -34,9 +35,39 @@ class Table(Protocol[R_co]):
     def __setattr__(self, column: str, values: object) -> None: ...
 
 
+class _Record(np.void):
+    """One row, with its fields as attributes."""
+
+    def __getattribute__(self, name: str) -> Any:
+        fields = _attribute(self, "dtype").fields
+        return self[name] if name in fields else _attribute(self, name)
+
+    def __setattr__(self, field: str, value: Any) -> None:
+        self[field] = value
+
+
+class _Records(np.ndarray):
+    """As `np.recarray`, whose attributes take longer to look up than a small network to step."""
+
+    def __getattribute__(self, name: str) -> Any:
+        plain = np.asarray(self)
+        return plain[name] if name in (plain.dtype.fields or ()) else _attribute(self, name)
+
+    def __setattr__(self, column: str, values: Any) -> None:
+        np.asarray(self)[column] = values
+
+    def __getitem__(self, key: Any) -> Any:
+        return np.asarray(self)[key] if isinstance(key, str) else np.ndarray.__getitem__(self, key)
+
+
 def table(kind: type[R], rows: int) -> Table[R]:
     """A table of zeros."""
-    return cast(Table[R], np.zeros(rows, _dtype(cast(type, kind))).view(np.recarray))
+    return cast(Table[R], np.zeros(rows, _dtype(cast(type, kind))).view(_Records))
+
+
+def blank(like: Table[R], rows: int) -> Table[R]:
+    """A table of zeros, of the same kind as another."""
+    return cast(Table[R], np.zeros(rows, like.dtype).view(_Records))
 
 
 def extended(kind: type[R], base: Table[Row]) -> Table[R]:
@@ -49,9 +80,9 @@ def extended(kind: type[R], base: Table[Row]) -> Table[R]:
 
 def joined(*tables: Table[R]) -> Table[R]:
     """The rows of several tables, one after another."""
-    made = np.zeros(sum(map(len, tables)), tables[0].dtype).view(np.recarray)
-    np.concatenate(cast(Any, tables), out=made)
-    return cast(Table[R], made)
+    made = blank(tables[0], sum(map(len, tables)))
+    np.concatenate(cast(Any, tables), out=cast(Any, made))
+    return made
 
 
 @cache
@@ -62,4 +93,5 @@ def _dtype(kind: type) -> np.dtype[Any]:
         for name, annotation in get_annotations(ancestor).items()
     ]
     # The widest first, so that alignment wastes no space in the processor's cache.
-    return np.dtype(sorted(fields, key=lambda field: -field[1].itemsize), align=True)
+    fields.sort(key=lambda field: -field[1].itemsize)
+    return np.dtype((_Record, np.dtype(fields, align=True)))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,11 @@ class Wiring:
             return np.zeros(len(self.links), bool)
         return np.asarray(self.streets.sections.turn != NONE)
 
+    @cached_property
+    def are_lanes(self) -> Flags:
+        """By link: whether it is a lane group, whose traffic stays on its road unless it arrives."""
+        return self.is_divided & ~self.ways
+
     def stages(self, road: int, leg: int) -> list[list[int]]:
         """The links that a leg may take along its road, stage by stage."""
         if self.streets is None or not self.is_divided[road]:
@@ -74,7 +79,7 @@ class Wiring:
         """Add up the values of each road's links."""
         if len(self.lanes) == 0:
             return np.array(by_link[: self.road_count], dtype=float)
-        return np.bincount(self.road + 1, by_link, self.road_count + 1)[1:].astype(float)
+        return cast(Floats, np.bincount(self._bins, by_link)[: self.road_count])
 
     def passed(self, entered: Floats, left: Floats, arrived: Floats) -> tuple[Floats, Floats]:
         """By road, the traffic that entered and left it, from those counts by link.
@@ -83,26 +88,20 @@ class Wiring:
         """
         if len(self.lanes) == 0:
             return self.by_road(entered), self.by_road(left)
-        gone = np.where(self.is_divided & ~self.ways, arrived, left)
+        gone = np.where(self.are_lanes, arrived, left)
         return self.by_road(entered - (left - gone)), self.by_road(gone)
 
     def metres_across(self, left: Floats) -> float:
         """The distance driven across junctions, from the traffic that left each link."""
-        if self.streets is None:
-            return 0.0
-        turns = self.streets.sections.turn[self.ways]
-        return float(left[self.ways] @ self.streets.crossings.length[turns])
+        return float(left[self.ways] @ self._way_lengths) if self.streets else 0.0
 
     def along_roads(self, by_link: Floats) -> Floats:
         """Add up a length, such as a queue's, taking the longest of links side by side."""
         if len(self.lanes) == 0:
             return by_link[: self.road_count]
-        real = (self.road != NONE) & (self.links.length > 0)
-        keys = self.road[real] + 1j * self.offset[real]
-        stages, stage = np.unique(keys, return_inverse=True)
-        longest = np.zeros(len(stages))
-        np.maximum.at(longest, stage, by_link[real])
-        return np.bincount(stages.real.astype(np.int64), longest, self.road_count).astype(float)
+        links, firsts, roads = self._side_by_side
+        longest = np.maximum.reduceat(by_link[links], firsts)
+        return cast(Floats, np.bincount(roads, longest, self.road_count))
 
     def links_at(self, road: int, position: float) -> list[int]:
         """The links that lie side by side at a point of a road."""
@@ -111,3 +110,23 @@ class Wiring:
         own = np.flatnonzero((self.road == road) & (self.links.length > 0))
         starts = self.offset[own]
         return list(own[starts == starts[starts < position].max(initial=0.0)])
+
+    # Every record needs the rest, so they are kept.
+    @cached_property
+    def _bins(self) -> Ints:
+        """By link: its road, or for an origin a number beyond the roads."""
+        return np.where(self.road == NONE, self.road_count, self.road)
+
+    @cached_property
+    def _way_lengths(self) -> Floats:
+        streets = cast(Streets, self.streets)
+        return np.asarray(streets.crossings.length[streets.sections.turn[self.ways]])
+
+    @cached_property
+    def _side_by_side(self) -> tuple[Ints, Ints, Ints]:
+        """The links that cover some road, stage by stage; where each stage starts; and its road."""
+        real = np.flatnonzero((self.road != NONE) & (self.links.length > 0))
+        links = real[np.lexsort((self.offset[real], self.road[real]))]
+        roads, offsets = self.road[links], self.offset[links]
+        firsts = np.flatnonzero(np.diff(roads, prepend=NONE) | (np.diff(offsets, prepend=0) > 0))
+        return links, firsts, roads[firsts]

@@ -44,7 +44,7 @@ def lay_belts(fleet: Fleet) -> None:
 
 def belts_for(fleet: Fleet, parts: int) -> list[Belts]:
     """For each thread, the belts with its tasks in a step. They are dealt by the traffic now."""
-    if not np.asarray(fleet.nodes)["belt"][0]:
+    if not fleet.nodes.belt[0]:
         return [NO_BELTS] * parts
     links, own = np.asarray(fleet.links), fleet.nodes.belt - 1
     belt, count = own[links["target"]], own.max() + 1

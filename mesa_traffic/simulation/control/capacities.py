@@ -5,11 +5,10 @@ So a change is exact in time, and has the effect of an incident with the same st
 
 import math
 from bisect import bisect_left, bisect_right
-from typing import Any
 
 import numpy as np
 
-from macro.compiled.tables import joined
+from macro.compiled.tables import blank, joined
 from macro.density.solver import Solver
 from macro.roads.bottlenecks import after_headway
 from mesa_traffic.micro.scheduler import Scheduler
@@ -100,7 +99,7 @@ def _add_point(solver: Solver | Scheduler, number: int) -> None:
     end = int(link.end_bottleneck)
     if end > link.first_bottleneck and points.position[end - 1] >= link.length * _BEFORE_LINE:
         return
-    added: Any = np.zeros(1, points.dtype).view(np.recarray)
+    added = blank(points, 1)
     added.link, added.position = number, link.length * _BEFORE_LINE
     if isinstance(solver, Solver):
         added.interface = link.cells
