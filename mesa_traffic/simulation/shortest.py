@@ -10,10 +10,11 @@ from scipy.sparse.csgraph import dijkstra
 
 from macro.compiled.arrays import Floats, Ints, Numbers, spans
 from macro.compiled.jit import kernel
-from mesa_traffic.simulation.trees import END, Arcs, Tree, grow
+from mesa_traffic.simulation.trees import END, Arcs, Tree, plant, settle_nearest
 
 # Searches times turns. With less, compiling our own search would take longer than it saves.
 WORTH_COMPILING = 5_000_000
+_AT_ONCE = 32  # vertices that are settled between two looks at a trip
 
 # The last roads of one destination, and for each trip to it the first roads.
 Search: TypeAlias = tuple[Sequence[int], Sequence[Sequence[int]]]
@@ -27,6 +28,14 @@ class Turns(NamedTuple):
     road: Ints
     after: Ints
     seconds: Floats
+
+
+class _Graph(NamedTuple):
+    arcs: Arcs
+    tree: Tree
+    finishing: Floats  # by vertex
+    vertex: Ints  # by road, as are the times
+    times: Floats
 
 
 def shortest_paths(turns: Turns, times: Floats, searches: Sequence[Search]) -> Iterator[Paths]:
@@ -59,12 +68,12 @@ def _compiled(turns: Turns, times: Floats, searches: Sequence[Search]) -> Iterat
     vertex, examples = _vertices(turns, len(times), [last for last, _ in searches])
     road, after, across = (column[examples[vertex[turns.road]] == turns.road] for column in turns)
     arcs = Arcs.of(vertex[road], vertex[after], after, times[after] + across, len(examples))
-    tree, finishing, roads = Tree.over(arcs), np.zeros(len(examples)), np.empty(0, np.int32)
+    graph = _Graph(arcs, Tree.over(arcs), np.zeros(len(examples)), vertex, times)
+    roads = np.empty(0, np.int32)
     for last, starts in searches:
-        grow(arcs, vertex[list(last)], finishing, tree)
-        first = np.fromiter(chain.from_iterable(starts), np.int64)
+        roots, first = vertex[list(last)], np.fromiter(chain.from_iterable(starts), np.int64)
         bounds, ends = np.cumsum([0, *map(len, starts)]), np.empty(len(starts), np.int64)
-        while (needed := _follow(tree, vertex, times, first, bounds, roads, ends)) > len(roads):
+        while (needed := _search(graph, roots, first, bounds, roads, ends)) > len(roads):
             roads = np.empty(2 * needed, np.int32)
         yield roads[:needed].copy(), ends.tolist()
 
@@ -90,21 +99,30 @@ def _vertices(turns: Turns, count: int, goals: list[Sequence[int]]) -> tuple[Int
 
 
 @kernel
-def _follow(
-    tree: Tree, vertex: Ints, times: Floats, first: Ints, bounds: Ints, roads: Numbers, ends: Ints
+def _search(
+    graph: _Graph, roots: Ints, first: Ints, bounds: Ints, roads: Numbers, ends: Ints
 ) -> int:
-    """Write each trip's path as far as `roads` holds it, and return the room that all need."""
-    count = 0
+    """Write each trip's path as far as `roads` holds it, and return the room that all need.
+
+    The tree grows only as far as the trips come from.
+    """
+    tree, count = graph.tree, 0
+    size = plant(roots, graph.finishing, tree)
     for trip in range(len(ends)):
-        road, least = END, np.inf
-        for place in range(bounds[trip], bounds[trip + 1]):
-            seconds = tree.rest[vertex[first[place]]] + times[first[place]]
-            if seconds < least:
-                road, least = first[place], seconds
+        while True:
+            road, least = END, np.inf
+            for start in first[bounds[trip] : bounds[trip + 1]]:
+                seconds = tree.rest[graph.vertex[start]] + graph.times[start]
+                if seconds < least:
+                    road, least = start, seconds
+            if not size or least < tree.heap.keys[0]:
+                break
+            for _ in range(min(size, _AT_ONCE)):
+                size = settle_nearest(graph.arcs, tree, size)
         while road != END:
             if count < len(roads):
                 roads[count] = road
             count += 1
-            road = tree.onward[vertex[road]]
+            road = tree.onward[graph.vertex[road]]
         ends[trip] = count
     return count

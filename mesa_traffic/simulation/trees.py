@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macro.compiled.arrays import Floats, Ints, Numbers, spans
+from macro.compiled.arrays import Flags, Floats, Ints, Numbers, spans
 from macro.compiled.jit import inlined, kernel
 
 END = -1  # in place of the next road
@@ -21,13 +21,15 @@ class Arcs(NamedTuple):
     tail: Numbers  # the vertex that an arc leaves
     road: Numbers  # the road that it drives
     seconds: Floats
+    sole: Flags  # whether it is the only one to leave its tail
 
     @classmethod
     def of(cls, tail: Ints, head: Ints, road: Ints, seconds: Floats, vertices: int) -> "Arcs":
         """Sort them."""
         order = np.argsort(head, kind="stable")
         numbers = tail[order].astype(np.int32), road[order].astype(np.int32)
-        return cls(*spans(head[order], vertices), *numbers, seconds[order])
+        sole = np.bincount(tail, minlength=vertices)[tail[order]] == 1
+        return cls(*spans(head[order], vertices), *numbers, seconds[order], sole)
 
 
 class Heap(NamedTuple):
@@ -49,38 +51,68 @@ class Tree(NamedTuple):
     onward: Numbers  # the next road
     beyond: Floats  # the seconds from the end of that road
     heap: Heap
+    settled: Numbers  # a stack of vertices that need no place in the heap
 
     @classmethod
     def over(cls, arcs: Arcs) -> "Tree":
         """Room for any search."""
         vertices = len(arcs.first)
         heap = Heap.for_up_to(vertices + len(arcs.tail))
-        return cls(np.empty(vertices), np.empty(vertices, np.int32), np.empty(vertices), heap)
+        found = np.empty(vertices), np.empty(vertices, np.int32), np.empty(vertices)
+        return cls(*found, heap, np.empty(vertices + 1, np.int32))
 
 
 @kernel
 def grow(arcs: Arcs, roots: Ints, finishing: Floats, tree: Tree) -> None:
     """Search from the `roots`, at which a trip ends after their seconds in `finishing`."""
+    size = plant(roots, finishing, tree)
+    while size:
+        size = settle_nearest(arcs, tree, size)
+
+
+@inlined
+def plant(roots: Ints, finishing: Floats, tree: Tree) -> int:
+    """Begin such a search, and return the size of its heap."""
     for vertex in range(len(tree.rest)):
         tree.rest[vertex], tree.onward[vertex] = np.inf, END
     size = 0
     for root in roots:
         tree.rest[root], tree.beyond[root] = finishing[root], -1.0
         size = push(tree.heap, size, finishing[root], root)
-    while size:
-        rest, head = tree.heap.keys[0], np.uint32(tree.heap.queued[0])
-        size = pop(tree.heap, size)
-        if rest > tree.rest[head]:
-            continue
-        for arc in range(np.uint64(arcs.first[head]), np.uint64(arcs.end[head])):
-            tail, seconds = np.uint32(arcs.tail[arc]), rest + arcs.seconds[arc]
-            if seconds < tree.rest[tail]:
-                tree.rest[tail], tree.onward[tail] = seconds, arcs.road[arc]
-                tree.beyond[tail] = rest
+    return size
+
+
+@inlined
+def settle_nearest(arcs: Arcs, tree: Tree, size: int) -> int:
+    """Take one vertex off the heap. All that is nearer than the heap's first is then final."""
+    tree.settled[0] = head = tree.heap.queued[0]
+    waiting = 1 if tree.heap.keys[0] <= tree.rest[np.uint32(head)] else 0
+    size = pop(tree.heap, size)
+    while waiting:
+        size, waiting = _reach_back(arcs, tree, size, waiting - 1)
+    return size
+
+
+@inlined
+def _reach_back(arcs: Arcs, tree: Tree, size: int, top: int) -> tuple[int, int]:
+    """Try the arcs into the vertex on top of the stack. Return the sizes of heap and stack."""
+    head = np.uint32(tree.settled[np.uint64(top)])
+    rest = tree.rest[head]
+    for arc in range(np.uint64(arcs.first[head]), np.uint64(arcs.end[head])):
+        tail, seconds = np.uint32(arcs.tail[arc]), rest + arcs.seconds[arc]
+        if seconds < tree.rest[tail]:
+            tree.rest[tail], tree.onward[tail], tree.beyond[tail] = seconds, arcs.road[arc], rest
+            if arcs.sole[arc]:  # No other way could prove faster.
+                tree.settled[np.uint64(top)] = tail
+                top += 1
+            else:
                 size = push(tree.heap, size, seconds, int(tail))
-            elif seconds == tree.rest[tail] and rest == tree.beyond[tail]:
-                # Of equal roads the last, which is SciPy's choice.
-                tree.onward[tail] = max(tree.onward[tail], arcs.road[arc])
+        elif seconds == tree.rest[tail]:
+            # Of equal roads the one that ends nearest and then the last, which is SciPy's choice.
+            later = rest == tree.beyond[tail] and arcs.road[arc] > tree.onward[tail]
+            if rest < tree.beyond[tail] or later:
+                tree.onward[tail], tree.beyond[tail] = arcs.road[arc], rest
+    return size, top
 
 
 @inlined
