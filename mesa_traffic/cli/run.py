@@ -1,5 +1,6 @@
 """`mesa-traffic run`."""
 
+import gc
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,6 +53,7 @@ def command(
 
     Ctrl-C saves the state beside the partial results. Give that file or its folder to resume.
     """
+    gc.set_threshold(1_000_000)  # A city is nearly as many objects, and none is garbage.
     from mesa_traffic.analysis.folder import saved_files
     from mesa_traffic.analysis.storage import check_target
     from mesa_traffic.readers.loading import load

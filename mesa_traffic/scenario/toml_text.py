@@ -25,7 +25,8 @@ def toml_text(data: Mapping[str, Any]) -> str:
             lines += [f"{_key(key)} = [", *rows, "]"]
         else:
             sections += [f"\n[[{_key(key)}]]\n" + "\n".join(_block(entry)) for entry in value]
-    return "\n".join([*lines, *sections, ""])
+    # JSON's strings are TOML's, except that TOML also forbids a bare delete character.
+    return "\n".join([*lines, *sections, ""]).replace("\x7f", "\\u007f")
 
 
 def _holds_tables(value: Any) -> bool:
@@ -42,11 +43,18 @@ def _short_rows(tables: list[dict[str, Any]]) -> list[str]:
 
 
 def _block(table: Mapping[str, Any]) -> list[str]:
+    lines = _pairs(table)
+    if max(map(len, lines), default=0) <= _WIDTH:
+        return lines
     return [_pair(key, value) for key, value in table.items()]
 
 
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{_key(key)} = {_WRITERS[type(value)](value)}" for key, value in table.items()]
+
+
 def _pair(key: str, value: Any) -> str:
-    line = f"{_key(key)} = {_WRITERS[type(value)](value)}"
+    (line,) = _pairs({key: value})
     if len(line) > _WIDTH and isinstance(value, list) and value and type(value[0]) in (dict, str):
         items = (f"    {_WRITERS[type(item)](item)},\n" for item in value)
         return f"{_key(key)} = [\n{''.join(items)}]"
@@ -55,12 +63,7 @@ def _pair(key: str, value: Any) -> str:
 
 @lru_cache(maxsize=256)
 def _key(key: str) -> str:
-    return key if _BARE_KEY.fullmatch(key) else _string(key)
-
-
-def _string(text: str) -> str:
-    # JSON's strings are TOML's, except that TOML also forbids a bare delete character.
-    return encode_basestring(text).replace("\x7f", "\\u007f")
+    return key if _BARE_KEY.fullmatch(key) else encode_basestring(key)
 
 
 def _list(values: list[Any]) -> str:
@@ -68,12 +71,11 @@ def _list(values: list[Any]) -> str:
 
 
 def _table(table: dict[str, Any]) -> str:
-    pairs = [f"{_key(key)} = {_WRITERS[type(value)](value)}" for key, value in table.items()]
-    return f"{{ {', '.join(pairs)} }}" if pairs else "{}"
+    return f"{{ {', '.join(_pairs(table))} }}" if table else "{}"
 
 
 _WRITERS: dict[type, Any] = {
-    str: _string,
+    str: encode_basestring,
     float: repr,
     int: repr,
     bool: lambda value: str(value).lower(),

@@ -1,6 +1,10 @@
 import pytest
 
 import mesa_traffic as mt
+from mesa_traffic.readers.draft import Draft
+from mesa_traffic.readers.files import File
+from mesa_traffic.readers.tntp.links import read_links
+from mesa_traffic.readers.tntp.text import Text
 from mesa_traffic.simulation.routing import route
 from tests.readers.helpers import edit, notes, refusal, roads, substance, trips
 
@@ -187,3 +191,19 @@ def test_what_would_change_the_traffic_is_named(write):
     warnings = notes(mt.load(write("a_net.tntp", text)), "assumed")
     assert all(word in warnings for word in ("TOLL FACTOR", "preload", "'1-2' have tolls"))
     assert not any(word in warnings for word in ("DISTANCE", "LOCATION", "spare"))
+
+
+@pytest.mark.parametrize(
+    "cell", ["7", "007", "7.0", "-1", "nan", "inf", "1e300", "1,5", "x", "0", "1_0", "٣"]
+)
+def test_the_short_way_through_a_clean_row_reads_as_the_long_one(cell, monkeypatch):
+    def links():
+        rows = [["1", "2", "900", "5", "4", "0.15", "4", "30", "0", "1"] for _ in range(30)]
+        for column in range(10):
+            rows[column][column] = cell
+        text = Text(File.upload("net.tntp", "\n".join(map("\t".join, rows)).encode()))
+        return read_links(text, draft := Draft("TNTP", "net")), draft.wrong
+
+    quick = links()
+    monkeypatch.setattr("mesa_traffic.readers.tntp.links._clean_link", lambda *_: None)
+    assert quick == links()

@@ -2,6 +2,7 @@
 
 import math
 import re
+from operator import itemgetter
 from statistics import mode
 from typing import NamedTuple
 
@@ -27,7 +28,9 @@ _HEADINGS = {
 }
 _STANDARD = list(_HEADINGS)[:10]
 _NEEDED = _STANDARD[:5]
+_FIELDS = *_NEEDED, "b", "speed", "toll", "lanes"  # those of a `Link`
 _HEADING = re.compile("|".join(rf"(?:{form})\b" for form in _HEADINGS.values()) + r"|[^\s|]+")
+_NODE = re.compile("[1-9][0-9]{0,17}")
 _INFINITE = re.compile(r"(?i)\+?(inf(inity)?|1[.,]#inf\d*|∞|\d([.,]\d*)?e\+?[3-9]\d\d)")
 
 
@@ -50,11 +53,15 @@ def read_links(text: Text, draft: Draft) -> list[Link]:
     """The links. Odd rows are set aside, and columns of unknown meaning are reported."""
     width = mode(len(words(row)) for _, row in text.rows[:100])
     columns = _columns(text.headings, width)
+    # A column that the file lacks is read from a "0" beyond the last.
+    pick = itemgetter(*(columns.index(name) if name in columns else -1 for name in _FIELDS))
     links = []
     with draft.sifting("link") as sieve:
         for line, row in text.rows:
             with sieve:
-                links.append(_link(text, line, row, columns))
+                cells = words(row)
+                clean = len(cells) >= len(columns) and _clean_link(line, *pick([*cells, "0"]))
+                links.append(clean or _link(text, line, row, columns))
     unknown = {k: name for k, name in enumerate(columns) if name not in _HEADINGS}
     filled = (
         name
@@ -78,6 +85,22 @@ def _columns(headings: list[str], width: int) -> list[str]:
 
 def _named(heading: str) -> str:
     return next((name for name, form in _HEADINGS.items() if re.fullmatch(form, heading)), heading)
+
+
+def _clean_link(line: int, source: str, target: str, *cells: str) -> Link | None:
+    """The same as `_link` in a third of the time, if every cell is a plain number."""
+    try:
+        numbers = list(map(float, cells))
+    except ValueError:
+        return None
+    if (
+        min(numbers) >= 0
+        and sum(numbers) < 1e299
+        and _NODE.fullmatch(source)
+        and _NODE.fullmatch(target)
+    ):
+        return Link._make((source, target, *numbers, line))
+    return None
 
 
 def _link(text: Text, line: int, row: str, columns: list[str]) -> Link:
