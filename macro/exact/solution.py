@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -123,6 +122,8 @@ class Solution:
         self._chains: dict[int, tuple[Platoons, float]] = {}  # by road, with where it starts
         if network.classes.hesitation or network.has_reservations:
             raise InputError("drivers hesitate, or roads are reserved for classes")
+        import networkx as nx  # `macro` is imported by runs that need no graph.
+
         turns = nx.DiGraph({road: list(network.shares(road)) for road in network.index.values()})
         for part in nx.weakly_connected_components(turns):
             inlets = sorted(road for road in part if turns.out_degree(road))
@@ -151,7 +152,7 @@ class Solution:
             means[grid.cells(road)] = np.diff(covered) / grid.widths[road]
         return np.clip(means, 0, 1)
 
-    def _chain(self, turns: nx.DiGraph) -> None:
+    def _chain(self, turns: Any) -> None:
         """Classes on like roads in a row or a ring, which are then as good as one road."""
         network, ring = self._network, turns.number_of_edges() == len(turns)
         links = network.links[list(turns)]
@@ -161,13 +162,14 @@ class Solution:
             or OWN in network.rules[links.target]
         ):
             raise InputError("there are classes on more than a row or a ring of like roads")
-        first = min(turns, key=turns.in_degree)
-        starts, pieces, length = {}, [], 0.0
-        for number in nx.dfs_preorder_nodes(turns, first):
+        first = number = min(turns, key=turns.in_degree)
+        starts, pieces, length = dict[int, float](), [], 0.0
+        while number is not None and number not in starts:
             for start, end, density in network.roads[number].pieces:
                 stretch = _stretch(network.classes, network.initial_mix(number))
                 pieces.append((length + start, length + end, density, stretch))
             starts[number], length = length, length + network.roads[number].length
+            number = next(turns.successors(number), None)
         reach = max(links.speed[0], links.wave[0] * network.classes.wave_factor) * self._duration
         if (laps := math.ceil(reach / length) if ring else 0) > MAX_LAPS_OF_CLASSES:
             raise InputError(f"waves go round a ring more than {MAX_LAPS_OF_CLASSES} times")

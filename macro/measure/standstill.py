@@ -1,10 +1,10 @@
 """Tell from one scale's records whether it has finished, stopped or locked up."""
 
 from collections.abc import Callable
+from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -58,7 +58,10 @@ class Watch:
         # On a street one full lane group is enough to block the road before.
         wiring, lanes = layout.wiring, layout.network.links.lanes.copy()
         np.minimum.at(lanes, wiring.road[wiring.is_divided], wiring.links.lanes[wiring.is_divided])
-        self._storage = layout.network.links.length * lanes / spacing
+        self._full = FULL * (layout.network.links.length * lanes / spacing)
+        self._speeds = np.array(layout.network.links.speed)
+        self._rank = agent * np.ceil(layout.network.links.lanes)
+        self._last_start = layout.flows.start.max(initial=-1)
         self._last_departure = layout.flows.end.max(initial=-1)
         self._last_reopening = incidents.end[np.isfinite(incidents.end)].max(initial=0)
 
@@ -85,14 +88,14 @@ class Watch:
         if last is None:
             self._spell_ends = [record]
             return
-        time, links, totals = record.time, self._layout.network.links, record.totals
+        time, totals = record.time, record.totals
         driving = self._driving(last, record)
         self._still_since[driving >= CRAWL * record.on_road] = time
         travelling = totals.waiting + totals.on_road
-        progress = max(driving.sum(), totals.arrived - last.totals.arrived)
-        if progress > CRAWL * min(self._agent, travelling):
+        least = CRAWL * min(self._agent, travelling)
+        if totals.arrived - last.totals.arrived > least or driving.sum() > least:
             self._moved = time
-        full = record.on_road + self._agent * np.ceil(links.lanes) >= FULL * self._storage
+        full = record.on_road + self._rank >= self._full
         self._jammed_since[~full | (driving >= JAMMED * record.on_road)] = time
         if self.gridlock and self._has_cleared(self.gridlock, driving, record):
             self.gridlock = None
@@ -101,13 +104,13 @@ class Watch:
         self._follow_spells(record, wanted_turns)
         self.drained = bool(travelling <= DRAINED * min(self._agent, 1))
         stopped = time - max(self._moved, self._last_reopening) >= self._patience
-        asked = time >= self._last_departure and not (self._layout.flows.start >= time).any()
+        asked = time >= self._last_departure and time > self._last_start
         self._all_asked, self._at_rest = bool(asked), bool(self.drained or stopped)
 
     def _driving(self, before: Record, after: Record) -> Floats:
         """Each road's progress, as the number of vehicles that would make it at free speed."""
         metres = after.vehicle_metres - before.vehicle_metres
-        driving: Floats = metres / (self._layout.network.links.speed * (after.time - before.time))
+        driving: Floats = metres / (self._speeds * (after.time - before.time))
         return driving
 
     def _has_cleared(self, lock: Gridlock, driving: Floats, record: Record) -> bool:
@@ -117,8 +120,9 @@ class Watch:
 
     def _follow_spells(self, record: Record, wanted_turns: Turns) -> None:
         start = self._spell_ends[-1].time
-        age = start - self._jammed_since.min()
-        if record.time - start < max(SPELL * age, 3 * self._patience, SHORTEST_SPELL):
+        if record.time - start < max(3 * self._patience, SHORTEST_SPELL):
+            return
+        if record.time - start < SPELL * (start - self._jammed_since.min()):
             return
         ends = self._spell_ends = [*self._spell_ends[-3:], record]
         if len(ends) < 4:
@@ -141,12 +145,16 @@ class Watch:
         self._fading = bool(quiet and undisturbed)
 
     def _find_ring(self, stuck: NDArray[np.bool_], since: Floats, wanted_turns: Turns) -> None:
-        if self.gridlock or not stuck.any():
+        if self.gridlock or not np.count_nonzero(stuck):
             return
-        waits = [(road, after) for road, after in wanted_turns() if stuck[road] and stuck[after]]
+        waits: TopologicalSorter[int] = TopologicalSorter()
+        for road, after in wanted_turns():
+            if stuck[road] and stuck[after]:
+                waits.add(road)
+                waits.add(after, road)
         try:
-            ring = [road for road, _ in nx.find_cycle(nx.DiGraph(waits))]
-        except nx.NetworkXNoCycle:
-            return
-        names = tuple(self._layout.network.roads[road].id for road in ring)
-        self.gridlock = Gridlock(float(since[ring].max()), names)
+            waits.prepare()
+        except CycleError as cycle:
+            ring = cycle.args[1][:-1]
+            names = tuple(self._layout.network.roads[road].id for road in ring)
+            self.gridlock = Gridlock(float(since[ring].max()), names)

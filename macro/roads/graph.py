@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from numbers import Real
-from typing import Any
-
-import networkx as nx
+from typing import TYPE_CHECKING, Any
 
 from macro.errors import InputError
 from macro.roads.movements import reserved_turns
 from macro.roads.network import Network, Road
+
+if TYPE_CHECKING:  # Most runs make no graph, and are spared the import.
+    import networkx as nx
 
 DRIVING_KEYS = ("acceleration", "deceleration", "amber_used", "hesitation", "relaxation")
 NETWORK_KEYS = (
@@ -24,12 +25,16 @@ NETWORK_KEYS = (
 ROAD_KEYS = tuple(field.name for field in fields(Road) if field.name not in ("source", "target"))
 
 
-def to_graph(roads: Sequence[Road], positions: Mapping[str, Any], **attributes: Any) -> nx.DiGraph:
+def to_graph(
+    roads: Sequence[Road], positions: Mapping[str, Any], **attributes: Any
+) -> "nx.DiGraph":
     """One edge for each road.
 
     A DiGraph holds one edge between two nodes, so a parallel road ends at a node of its own,
     whose attribute `via` names the real end, and a bare edge leads on from there.
     """
+    import networkx as nx
+
     graph = nx.DiGraph(**attributes)
     for road in roads:
         data = {key: value for key in ROAD_KEYS if (value := getattr(road, key)) is not None}
@@ -43,15 +48,17 @@ def to_graph(roads: Sequence[Road], positions: Mapping[str, Any], **attributes: 
     return graph
 
 
-def edges(graph: nx.DiGraph) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
+def edges(graph: "nx.DiGraph") -> Iterator[tuple[Any, Any, dict[str, Any]]]:
     """Each road's real ends and its attributes."""
     for source, target, data in graph.edges(data=True):
         if "via" not in graph.nodes[source]:
             yield source, graph.nodes[target].get("via", target), data
 
 
-def from_graph(graph: nx.DiGraph, **settings: Any) -> Network:
+def from_graph(graph: "nx.DiGraph", **settings: Any) -> Network:
     """Check a graph. `settings` override its own attributes."""
+    import networkx as nx
+
     if not isinstance(graph, nx.DiGraph):
         raise InputError(f"expected a networkx DiGraph, not {type(graph).__name__}")
     known = {key: value for key, value in (graph.graph | settings).items() if key in NETWORK_KEYS}

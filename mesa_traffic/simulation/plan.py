@@ -7,9 +7,8 @@ from contextlib import contextmanager
 from copy import deepcopy
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 
 from macro.compiled.arrays import Floats
@@ -28,6 +27,9 @@ from mesa_traffic.simulation.arrivals import Arrivals
 from mesa_traffic.simulation.forecast import Forecast
 from mesa_traffic.simulation.hybrid.division import Division
 from mesa_traffic.simulation.routing import Goal, Router
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 MAX_AGENTS = 30_000_000
 MAX_INTERVALS = 250_000
@@ -123,7 +125,7 @@ class Plan:
         return [self.network.roads[road].id for road in np.flatnonzero(self.division.roads)]
 
     @cached_property
-    def graph(self) -> nx.DiGraph:
+    def graph(self) -> "nx.DiGraph":
         """The network and its traffic, as `macro.Solver` takes them."""
         scenario = self.scenario
         names = (
