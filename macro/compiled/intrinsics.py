@@ -9,19 +9,25 @@ from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 
+LINE = 64  # bytes, of the cache
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start to load `array[index]` into the cache, without waiting for it."""
+    """Start to load `array[index]`, or all of a table's row, into the cache, without waiting."""
+    size = getattr(array.dtype, "size", 1)
+    offsets = {*range(0, size, LINE), size - 1}
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        pointer = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        rows = context.make_array(array)(context, builder, arguments[0])
+        item = cgutils.get_item_pointer(context, builder, array, rows, [arguments[1]])
+        pointer = builder.bitcast(item, cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [pointer, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+        for offset in sorted(offsets):
+            line = builder.gep(pointer, [cgutils.intp_t(offset)])
+            builder.call(hint, [line, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
 
     return types.void(array, types.intp), generate
 

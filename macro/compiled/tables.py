@@ -14,6 +14,9 @@ _attribute = object.__getattribute__
 class Row:
     """Declares a table's fields by annotation. It is never instantiated."""
 
+    # The fields that every step reads, if the row is wide. They share its first line of the cache.
+    HOT = ""
+
 
 R = TypeVar("R", bound=Row)
 R_co = TypeVar("R_co", bound=Row, covariant=True)
@@ -35,7 +38,7 @@ class Table(Protocol[R_co]):
     def __setattr__(self, column: str, values: object) -> None: ...
 
 
-class _Record(np.void):
+class _Record(np.void):  # type: ignore[misc]
     """One row, with its fields as attributes."""
 
     def __getattribute__(self, name: str) -> Any:
@@ -62,7 +65,7 @@ class _Records(np.ndarray):
 
 def table(kind: type[R], rows: int) -> Table[R]:
     """A table of zeros."""
-    return cast(Table[R], np.zeros(rows, _dtype(cast(type, kind))).view(_Records))
+    return cast(Table[R], np.zeros(rows, _dtype(cast(Any, kind))).view(_Records))
 
 
 def blank(like: Table[R], rows: int) -> Table[R]:
@@ -86,12 +89,13 @@ def joined(*tables: Table[R]) -> Table[R]:
 
 
 @cache
-def _dtype(kind: type) -> np.dtype[Any]:
+def _dtype(kind: type[Row]) -> np.dtype[Any]:
     fields = [
         (name, np.dtype(_STORED_AS[annotation]))
         for ancestor in reversed(kind.__mro__)
         for name, annotation in get_annotations(ancestor).items()
     ]
     # The widest first, so that alignment wastes no space in the processor's cache.
-    fields.sort(key=lambda field: -field[1].itemsize)
+    hot = kind.HOT.split()
+    fields.sort(key=lambda field: (field[0] not in hot, -field[1].itemsize))
     return np.dtype((_Record, np.dtype(fields, align=True)))

@@ -44,7 +44,7 @@ class Wiring:
 
     @cached_property
     def are_lanes(self) -> Flags:
-        """By link: whether it is a lane group, whose traffic stays on its road unless it arrives."""
+        """By link: whether it is a lane group, from which only arriving leaves the road."""
         return self.is_divided & ~self.ways
 
     def stages(self, road: int, leg: int) -> list[list[int]]:
@@ -93,13 +93,13 @@ class Wiring:
 
     def metres_across(self, left: Floats) -> float:
         """The distance driven across junctions, from the traffic that left each link."""
-        return float(left[self.ways] @ self._way_lengths) if self.streets else 0.0
+        return float(left[self.ways] @ self.way_lengths)
 
     def along_roads(self, by_link: Floats) -> Floats:
         """Add up a length, such as a queue's, taking the longest of links side by side."""
         if len(self.lanes) == 0:
             return by_link[: self.road_count]
-        links, firsts, roads = self._side_by_side
+        links, firsts, roads = self.side_by_side
         longest = np.maximum.reduceat(by_link[links], firsts)
         return cast(Floats, np.bincount(roads, longest, self.road_count))
 
@@ -118,12 +118,14 @@ class Wiring:
         return np.where(self.road == NONE, self.road_count, self.road)
 
     @cached_property
-    def _way_lengths(self) -> Floats:
-        streets = cast(Streets, self.streets)
+    def way_lengths(self) -> Floats:
+        """The metres across the junction, for each of the `ways`."""
+        if (streets := self.streets) is None:
+            return np.zeros(0)
         return np.asarray(streets.crossings.length[streets.sections.turn[self.ways]])
 
     @cached_property
-    def _side_by_side(self) -> tuple[Ints, Ints, Ints]:
+    def side_by_side(self) -> tuple[Ints, Ints, Ints]:
         """The links that cover some road, stage by stage; where each stage starts; and its road."""
         real = np.flatnonzero((self.road != NONE) & (self.links.length > 0))
         links = real[np.lexsort((self.offset[real], self.road[real]))]

@@ -23,15 +23,17 @@ def rows_collected(collector: Any) -> int:
     return max(map(len, getattr(collector, "model_vars", {}).values()), default=0)
 
 
-def make_columns(collector: Any) -> None:
-    """Make ready the reporters that were added later. Their earlier rows are None."""
+def make_columns(collector: Any) -> int:
+    """Make ready the reporters that were added later, with None so far. Return the rows so far."""
     rows = rows_collected(collector)
     for name in getattr(collector, "model_reporters", ()):
         column = collector.model_vars.setdefault(name, [])
-        column[:0] = [None] * (rows - len(column))
+        if len(column) < rows:
+            column[:0] = [None] * (rows - len(column))
     reporters = getattr(collector, "agent_reporters", {})
     for name in [name for name, reporter in reporters.items() if not callable(reporter)]:
         collector._new_agent_reporter(name, reporters[name])
+    return rows
 
 
 def count_from_zero(collector: Any, step: int) -> None:

@@ -166,8 +166,7 @@ class TrafficModel(mesa.Model):  # type: ignore[misc]
     def _step_and_collect(self, *args: Any, **kwargs: Any) -> None:
         """The class's step. A user's collector is then read, unless that step has done so."""
         collector, time = self.datacollector, self.elapsed
-        make_columns(collector)
-        rows = rows_collected(collector)
+        rows = make_columns(collector)
         type(self).step(self, *args, **kwargs)
         foreign = collector is not None and collector is not self._own_collector
         if foreign and self.elapsed > time and rows_collected(collector) == rows:

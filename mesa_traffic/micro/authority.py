@@ -42,7 +42,7 @@ def cross_by_authority(fleet: Fleet, step: Step, node: Node) -> None:
             break
         _let_pass(fleet, step, fleet.links[first])
         _nominate_next_vehicle(fleet, step, fleet.links[first])
-    hold_at_lines(fleet, step, node)
+    hold_at_lines(fleet, step, inlets)
 
 
 @inlined

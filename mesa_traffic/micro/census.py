@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macro.compiled.arrays import Flags, Floats, Ints
+from macro.compiled.arrays import Floats, Ints
 from macro.compiled.jit import inlined, kernel
+from macro.compiled.tables import Row, Table, table
 from macro.measure.record import Record, Totals
 from macro.measure.survey import Survey, longest_queues
 from macro.roads.grid import Grid
@@ -14,11 +15,11 @@ from macro.roads.refinement import Refinement
 from macro.roads.street_rows import NONE
 from mesa_traffic.micro.drivers import is_queued, own_length
 from mesa_traffic.micro.fleet import slots
-from mesa_traffic.micro.rows import Fleet
+from mesa_traffic.micro.rows import Fleet, FleetClock
 
-# The fields of a record that add up over a road's links. The first three also give totals.
-_BY_ROAD = "waiting", "on_road", "vehicle_metres", "entered", "left", "vehicle_seconds", "asked"
-_WAITING, _ON_ROAD, _METRES, _ENTERED, _LEFT, _SECONDS, _ASKED = range(len(_BY_ROAD))
+# The fields of a `Record` that are by road, in its order.
+_QUANTITIES = 8
+_ON_ROAD, _ENTERED, _LEFT, _SECONDS, _METRES, _QUEUE, _ASKED, _WAITING = range(_QUANTITIES)
 
 
 class Census:
@@ -33,28 +34,13 @@ class Census:
 
     def take(self, fleet: Fleet, time: float, seconds: float) -> Record:
         """The record at `time`. Its Ψ is ℓ/Δx times the agents in a cell, over the lanes."""
-        wiring, platoon, clock = self._layout.wiring, self._platoon, fleet.clock[0]
-        counts = self._count(fleet, time)
-        waiting, on_road, metres = counts.by_road[:3].sum(axis=1).tolist()
-        due, arrived = int(clock.due), int(clock.arrived)
-        agent_seconds = clock.arrival_sum + (due - arrived) * time - self._departure_sums[due]
-        totals = Totals(
-            asked=platoon * due,
-            waiting=platoon * waiting,
-            on_road=platoon * on_road,
-            arrived=platoon * arrived,
-            vehicle_hours=platoon * float(agent_seconds) / 3600,
-            vehicle_km=platoon * (metres + wiring.metres_across(fleet.links.left)) / 1000,
-            updates=int(clock.updates),
-            seconds=seconds,
-        )
-        return Record(
-            time,
-            totals,
-            density=self._vehicle_length * counts.agents / self._grid.lane_metres,
-            queue_length=wiring.along_roads(counts.queues),
-            **dict(zip(_BY_ROAD, platoon * counts.by_road, strict=True)),
-        )
+        counts, platoon = self._count(fleet, time), self._platoon
+        due, arrived, waiting, on_road, metres, agent_seconds, updates = counts.totals.tolist()
+        agent_seconds -= self._departure_sums.item(int(due))
+        vehicles = platoon * due, platoon * waiting, platoon * on_road, platoon * arrived
+        hours, km = platoon * agent_seconds / 3600, platoon * metres / 1000
+        totals = Totals(*vehicles, hours, km, int(updates), seconds)
+        return Record(time, totals, counts.density, *counts.by_road)
 
     def take_over(
         self, old: Fleet, layout: Layout, fleet: Fleet, widened: Refinement | None
@@ -93,67 +79,110 @@ class Census:
     def _lay_out(self, layout: Layout, fleet: Fleet, driven: Floats | float) -> None:
         """Count on this layout from now on. `driven` are the metres so far, by link."""
         self._layout, wiring, grid = layout, layout.wiring, self._grid
-        fed = np.full(len(wiring.road), NONE)
-        fed[layout.road_count : len(layout.links)] = layout.routes.entry_roads
-        by_link = wiring.road, fed, wiring.offset, wiring.are_lanes, np.zeros(len(fed))
-        self._places = _Places(*by_link, grid.first, grid.counts, grid.widths)
-        self._places.initial_metres[:] = self._count(fleet).driven - driven
+        places = table(_Place, len(wiring.road))
+        places.road, places.offset, places.is_lane = wiring.road, wiring.offset, wiring.are_lanes
+        places.fed[layout.road_count : len(layout.links)] = layout.routes.entry_roads
+        places.across[wiring.ways] = wiring.way_lengths
+        links, firsts, roads = wiring.side_by_side
+        places.stage[links] = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(links)))
+        cells = grid.first, grid.counts, grid.widths, grid.lane_metres
+        self._map = _Map(places, roads, *cells, self._vehicle_length, self._platoon)
+        places.initial_metres = self._count(fleet).driven - driven
 
     def _count(self, fleet: Fleet, time: float = 0.0) -> "_Counts":
-        by_road = np.zeros((len(_BY_ROAD), self._layout.road_count))
-        links = len(fleet.links)
-        counts = _Counts(np.zeros(len(self._grid)), np.zeros(links), np.zeros(links), by_road)
-        _count(fleet, self._places, time, counts)
+        counts = _Counts(
+            np.zeros(len(self._grid)),
+            np.zeros((_QUANTITIES, self._layout.road_count)),
+            np.zeros(7),
+            np.zeros(len(fleet.links)),
+            np.zeros(len(self._map.stage_roads)),
+        )
+        _count(fleet, self._map, time, counts)
         return counts
 
 
-class _Places(NamedTuple):
-    road: Ints  # by link, as are the next four
-    fed: Ints  # the road that an origin feeds
-    offset: Floats
-    is_lane: Flags
-    initial_metres: Floats
-    first: Ints  # by road, as are the rest: its cells
+class _Place(Row):
+    """Where a link's vehicles count."""
+
+    road: int  # NONE for an origin
+    fed: int  # the road that an origin feeds
+    stage: int  # the links that lie side by side have the same
+    is_lane: bool
+    offset: float
+    across: float  # the metres across its junction, for a way
+    initial_metres: float
+
+
+class _Map(NamedTuple):
+    places: Table[_Place]
+    stage_roads: Ints
+    first: Ints  # by road, as are the next two: its cells
     number: Ints
     width: Floats
+    lane_metres: Floats  # by cell
+    vehicle_length: float
+    platoon: float
 
 
 class _Counts(NamedTuple):
-    agents: Floats  # by cell, each as its L / J
+    density: Floats
+    by_road: Floats
+    totals: Floats  # in agents, as `take` unpacks them
     driven: Floats  # by link, in metres since time 0
-    queues: Floats  # by link
-    by_road: Floats  # a row for each of `_BY_ROAD`
+    queues: Floats  # by stage
 
 
 @kernel
-def _count(fleet: Fleet, places: _Places, time: float, counts: _Counts) -> None:
-    sums = counts.by_road
-    for number, road in enumerate(places.road):
-        link = fleet.links[number]
+def _count(fleet: Fleet, where: _Map, time: float, counts: _Counts) -> None:
+    """All in one call, since a small network takes less time to step than numpy to be called."""
+    sums, across = counts.by_road, 0.0
+    for number, place in enumerate(where.places):
+        link, road = fleet.links[number], place.road
         present = link.tail - link.head
         if road == NONE:
-            sums[_WAITING, places.fed[number]] = link.due + present
-            sums[_ASKED, places.fed[number]] = link.due + present + link.left
+            sums[_WAITING, place.fed] = link.due + present
+            sums[_ASKED, place.fed] = link.due + present + link.left
             continue
-        along, queue = _count_cells(fleet, places, number, counts.agents)
-        counts.queues[number] = min(queue, link.length)
-        counts.driven[number] = link.left * link.length + along - places.initial_metres[number]
-        gone = link.arrived if places.is_lane[number] else link.left  # as in `Wiring.passed`
+        along, queue = _count_cells(fleet, where, number, counts.density)
+        counts.queues[place.stage] = max(counts.queues[place.stage], min(queue, link.length))
+        counts.driven[number] = link.left * link.length + along - place.initial_metres
+        across += link.left * place.across
+        gone = link.arrived if place.is_lane else link.left  # as in `Wiring.passed`
         sums[_ON_ROAD, road] += present
-        sums[_METRES, road] += counts.driven[number]
         sums[_ENTERED, road] += link.entered - (link.left - gone)
         sums[_LEFT, road] += gone
         sums[_SECONDS, road] += link.seconds + present * time
-    for road in range(len(places.first)):
-        sums[_METRES, road] = max(sums[_METRES, road], 0.0)
+        sums[_METRES, road] += counts.driven[number]
+    _add_totals(fleet.clock[0], time, across, counts)
+    for quantity in range(_QUANTITIES):
+        for road in range(len(where.first)):
+            sums[quantity, road] *= where.platoon
+    for stage, road in enumerate(where.stage_roads):
+        sums[_QUEUE, road] += counts.queues[stage]
+    for cell, metres in enumerate(where.lane_metres):
+        counts.density[cell] = where.vehicle_length * counts.density[cell] / metres
 
 
 @inlined
-def _count_cells(fleet: Fleet, places: _Places, number: int, agents: Floats) -> tuple[float, float]:
+def _add_totals(clock: FleetClock, time: float, across: float, counts: _Counts) -> None:
+    sums, totals = counts.by_road, counts.totals
+    waiting = on_road = metres = 0.0
+    for road in range(sums.shape[1]):
+        sums[_METRES, road] = max(sums[_METRES, road], 0.0)
+        waiting += sums[_WAITING, road]
+        on_road += sums[_ON_ROAD, road]
+        metres += sums[_METRES, road]
+    totals[0], totals[1], totals[2], totals[3] = clock.due, clock.arrived, waiting, on_road
+    totals[4], totals[5] = metres + across, clock.arrival_sum + (clock.due - clock.arrived) * time
+    totals[6] = clock.updates
+
+
+@inlined
+def _count_cells(fleet: Fleet, where: _Map, number: int, agents: Floats) -> tuple[float, float]:
     """Add a link's agents to their cells. Return the sum of their positions, and its queue."""
-    link, road, offset = fleet.links[number], places.road[number], places.offset[number]
+    link, road, offset = fleet.links[number], where.places[number].road, where.places[number].offset
     here = fleet.positions[fleet.clock[0].side, link.head : link.tail]
-    cells, last, width = agents[places.first[road] :], places.number[road] - 1, places.width[road]
+    cells, last, width = agents[where.first[road] :], where.number[road] - 1, where.width[road]
     total = queue = 0.0
     for k in range(len(here)):
         along = max(here[k], 0.0)  # A way across has only positions before its start.

@@ -160,7 +160,8 @@ def _streets(layout: Layout, platoon: float, present: Ints) -> FleetStreets | No
     window = np.maximum(np.floor(sections.abreast / platoon + 0.5), sections.abreast)
     gates.window, gates.light = np.where(mixed, window, 1), NONE
     counts.entered = np.bincount(layout.legs.turn[present], minlength=len(counts))
-    return FleetStreets(streets.copy(), gates, np.zeros(len(streets.branches)), counts, platoon)
+    opens, calling = np.zeros(len(streets.branches)), np.zeros(len(sections), np.int32)
+    return FleetStreets(streets.copy(), gates, opens, counts, calling, platoon)
 
 
 def _first_legs(layout: Layout, counts: Ints, keys: Ints) -> Ints:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
@@ -35,19 +34,3 @@ def with_lists(_: Any, fleet: Any, clock: Any, occupied: Any, pending: Any) -> A
         return made
 
     return fleet(fleet, clock, occupied, pending), generate
-
-
-@intrinsic
-def prefetch_row(_: Any, table: Any, index: Any) -> Any:
-    """`prefetch`, for a row that takes several lines of the cache."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(table)(context, builder, arguments[0]).data
-        row = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for offset in (*range(0, table.dtype.size, 64), table.dtype.size - 1):
-            line = builder.gep(row, [cgutils.intp_t(offset)])
-            builder.call(hint, [line, *map(cgutils.int32_t, (0, 3, 1))])
-
-    return types.void(table, types.intp), generate

@@ -2,9 +2,10 @@
 
 import math
 
+from macro.compiled.arrays import Numbers
 from macro.compiled.jit import inlined
 from macro.roads.laws import law_on
-from macro.roads.rows import EXIT, Node
+from macro.roads.rows import EXIT
 from mesa_traffic.micro.crossing import enter, is_over_line
 from mesa_traffic.micro.drivers import is_queued, least_length, ordinary_gap
 from mesa_traffic.micro.rows import Fleet, FleetLink, Step
@@ -13,9 +14,9 @@ from mesa_traffic.micro.slots import swap
 
 
 @inlined
-def hold_at_lines(fleet: Fleet, step: Step, node: Node) -> None:
+def hold_at_lines(fleet: Fleet, step: Step, inlets: Numbers) -> None:
     """Stop at the line every vehicle that has not been let through."""
-    for inlet in fleet.inlets[node.first_inlet : node.end_inlet]:
+    for inlet in inlets:
         link, slot = fleet.links[inlet], fleet.links[inlet].head
         while is_over_line(step, link, slot):
             step.new[slot] = link.length

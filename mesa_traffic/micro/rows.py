@@ -42,6 +42,8 @@ class FleetClock(Clock):
 class FleetLink(Link):
     """A link with its vehicles."""
 
+    HOT = "length speed wave jam_gap law target followed head tail due parked has_line listed"
+
     # How they follow each other.
     followed: int  # m: each follows the m-th ahead
     jam_gap: float  # the gap to that one, in a jam
@@ -98,6 +100,8 @@ class FleetNode(Node):
     """A node."""
 
     pending: bool  # whether it is in `Fleet.pending`
+    caller: int  # the label of a vehicle at its line, for `fetching.py`
+    rival: int  # that of another
     belt: int  # see `timetable.py`
     late: bool  # whether it must act again after the belts
 
@@ -157,6 +161,7 @@ class FleetStreets(NamedTuple):
     gates: Table[Gate]  # by link
     opens: Floats  # by branch: when the first vehicle that its light stopped may go
     counts: Table[TurnCount]  # by turn
+    calling: Numbers  # room to list a node's inlets
     platoon: float
 
 

@@ -155,9 +155,9 @@ class Scheduler:
 
     def wanted_turns(self) -> list[tuple[int, int]]:
         """The (road, next road) numbers of the front vehicles."""
-        fleet = self.fleet
-        roads = fleet.links[self.layout.wiring.road != NO_ROAD]
-        front = fleet.labels[roads.head[roads.tail > roads.head]]
+        fleet, links = self.fleet, self.fleet.links
+        occupied = (self.layout.wiring.road != NO_ROAD) & (links.tail > links.head)
+        front = fleet.labels[links.head[occupied]]
         turns = fleet.turns[fleet.legs.turn[fleet.vehicles.leg[front]]]
         turns = turns[turns.exit != EXIT]
         return list(zip(turns.link.tolist(), turns.exit.tolist(), strict=True))

@@ -9,9 +9,10 @@ from mesa_traffic.micro.authority import cross_by_authority
 from mesa_traffic.micro.belts import collect_links, deal_links
 from mesa_traffic.micro.crossing import call_node, is_over_line
 from mesa_traffic.micro.drivers import hesitate, take_stock
+from mesa_traffic.micro.fetching import fetch_for_nodes, fetch_hot, note_caller
 from mesa_traffic.micro.following import follow
 from mesa_traffic.micro.incidents import hold_at_bottlenecks
-from mesa_traffic.micro.instructions import prefetch_row, with_lists
+from mesa_traffic.micro.instructions import with_lists
 from mesa_traffic.micro.loops import read_loops
 from mesa_traffic.micro.maxflux import prefer_most_flow
 from mesa_traffic.micro.multipath import cross_freely
@@ -32,7 +33,6 @@ from mesa_traffic.micro.street import cross_street, note_queues
 LONG_QUEUE = 1000
 # A large network outgrows the cache, so loops ask early for the link this many places on.
 LEAD = 8
-NODE_LEAD = 3
 
 
 def advance(fleet: Fleet, until: float, belts: list[Belts]) -> None:
@@ -135,8 +135,8 @@ def _line_up(fleet: Fleet) -> None:
     clock, step = fleet.clock[0], current_step(fleet)
     kept = moving = 0
     for k, number in enumerate(fleet.occupied[: clock.occupied]):
-        if clock.belt and k + LEAD < clock.occupied:
-            prefetch_row(fleet.links, fleet.occupied[k + LEAD])
+        if k + 2 * LEAD < clock.occupied:
+            fetch_hot(fleet, fleet.occupied[k + 2 * LEAD])
         link = fleet.links[number]
         if link.due:
             bring_forward(fleet, step, link)
@@ -175,8 +175,7 @@ def finish_step(fleet: Fleet) -> None:
     # A vehicle that crosses a whole road in this step calls the next node in turn.
     while clock.pending:
         clock.pending -= 1
-        if clock.belt and clock.pending >= NODE_LEAD:
-            _fetch_legs(fleet, step, fleet.pending[clock.pending - NODE_LEAD])
+        fetch_for_nodes(fleet, step, clock.pending)
         node = fleet.nodes[fleet.pending[clock.pending]]
         node.pending = False
         if node.rule == MULTIPATH:
@@ -212,27 +211,8 @@ def _call_nodes(fleet: Fleet, step: Step) -> None:
             ahead = fleet.links[fleet.occupied[k + LEAD]]
             prefetch(step.new, ahead.head)
             prefetch(fleet.labels, ahead.head)
-            if clock.belt:
-                prefetch(fleet.labels, ahead.tail)
-                prefetch(fleet.nodes, ahead.target)
+            prefetch(fleet.nodes, ahead.target)
         link = fleet.links[number]
         if is_over_line(step, link, link.head):
-            prefetch_row(fleet.vehicles, fleet.labels[link.head])
-            if clock.belt:
-                for turn in range(link.first_turn, link.end_turn):
-                    prefetch_row(fleet.turns, turn)
-                prefetch(fleet.inlets, fleet.nodes[link.target].first_inlet)
+            note_caller(fleet, link)
             call_node(fleet, link.target)
-
-
-@inlined
-def _fetch_legs(fleet: Fleet, step: Step, number: int) -> None:
-    """Ask for the legs of the vehicles that are about to cross a node, and for those behind."""
-    node = fleet.nodes[number]
-    for inlet in fleet.inlets[node.first_inlet : node.end_inlet]:
-        link = fleet.links[inlet]
-        if is_over_line(step, link, link.head):
-            prefetch_row(fleet.legs, fleet.vehicles[fleet.labels[link.head]].leg)
-            for slot in range(link.head + 1, min(link.head + 3, link.tail)):
-                if is_over_line(step, link, slot):
-                    prefetch_row(fleet.vehicles, fleet.labels[slot])

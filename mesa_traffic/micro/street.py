@@ -38,18 +38,18 @@ from mesa_traffic.micro.line import (
     hold_at_lines,
     pace_of_front,
 )
-from mesa_traffic.micro.rows import Fleet, FleetLink, FleetStreets, Gate, Step
+from mesa_traffic.micro.rows import Fleet, FleetLink, FleetNode, FleetStreets, Gate, Step
 from mesa_traffic.micro.rule import choose_leg
 
 _BLOCKED = -2  # in place of a link: no choice has a place
 
 
 @inlined
-def cross_street(fleet: Fleet, tables: FleetStreets | None, step: Step, node: Node) -> None:
+def cross_street(fleet: Fleet, tables: FleetStreets | None, step: Step, node: FleetNode) -> None:
     """Pass vehicles in order of time until none can go, and hold the rest at the line."""
     if tables is None:  # Numba then compiles none of this.
         return
-    inlets = fleet.inlets[node.first_inlet : node.end_inlet]
+    inlets = tables.calling[: _list_calling(fleet, tables, step, node)]
     while True:
         first, earliest, lowest_tag = NONE, step.start + step.dt, -math.inf
         for inlet in inlets:
@@ -64,7 +64,21 @@ def cross_street(fleet: Fleet, tables: FleetStreets | None, step: Step, node: No
         if first == NONE:
             break
         _let_pass(fleet, tables, step, first)
-    hold_at_lines(fleet, step, node)
+        if node.pending:  # The vehicle has come to another of this node's lines.
+            inlets = tables.calling[: _list_calling(fleet, tables, step, node)]
+    hold_at_lines(fleet, step, inlets)
+
+
+@inlined
+def _list_calling(fleet: Fleet, tables: FleetStreets, step: Step, node: Node) -> int:
+    """List and count the inlets with a vehicle over the line. Most of a node's dozens have none."""
+    count = 0
+    for inlet in fleet.inlets[node.first_inlet : node.end_inlet]:
+        link = fleet.links[inlet]
+        if is_over_line(step, link, link.head):
+            tables.calling[count] = inlet
+            count += 1
+    return count
 
 
 @inlined
