@@ -27,10 +27,6 @@ class Scene:
         # By road: its angle at its start and at its end.
         self.headings: Floats = np.angle([_ends(step) for step in steps])
         connector = np.array([road.connector for road in roads])
-        drawn = np.array([np.abs(step).sum() for step in steps])
-        placed = bool(scenario.nodes) or any(road.geometry for road in roads)
-        real = (drawn > 0) & ~connector & placed
-        on_globe = scenario.crs == "EPSG:4326"
 
         pairs = {(road.source, road.target) for road in roads}
         opposed = [r.source != r.target and (r.target, r.source) in pairs for r in roads]
@@ -41,7 +37,7 @@ class Scene:
             "key": next(_KEYS),
             "ids": [road.id for road in roads],
             "names": [road.name or "" for road in roads],
-            "metres": extent if on_globe else _metres(links.length[real] / drawn[real]),
+            "metres": geometry.metres_a_unit and geometry.metres_a_unit * extent,
             "colours": [to_hex(colour) for colour in DENSITY_COLOURS(np.linspace(0, 1, 256))],
         }
         arrays = {
@@ -63,9 +59,3 @@ def _ends(steps: Floats) -> tuple[float, float]:
     """The first and the last step of a line that go anywhere."""
     moving = steps[steps != 0]
     return (moving[0], moving[-1]) if len(moving) else (0, 0)
-
-
-def _metres(ratios: Floats) -> float | None:
-    """Metres to a drawn unit, unless the roads disagree so much that a scale bar would mislead."""
-    low, middle, high = np.percentile(ratios, [20, 50, 80]) if len(ratios) else (0, 0, 0)
-    return float(middle) if high < 1.3 * low else None

@@ -81,7 +81,8 @@ class Geometry:
         counts = [len(line) for line in self.lines]
         self._marks = np.concatenate(fractions) + np.repeat(2 * np.arange(len(roads)), counts)
         self.is_surveyed = bool(known)  # If not, north and left mean nothing.
-        self._in_metres, self._real = self.is_surveyed and scenario.crs == "EPSG:4326", real
+        stated = scenario.crs == "EPSG:4326" or scenario.provenance.format == "SUMO"
+        self._in_metres, self._real = self.is_surveyed and stated, real
         everything = np.concatenate([self._points, points])
         (left, bottom), (right, top) = everything.min(axis=0), everything.max(axis=0)
         self.bounds = (float(left), float(bottom), float(right), float(top))

@@ -72,6 +72,33 @@ def test_agents_share_a_colour_if_they_share_a_path(name, length):
         )
 
 
+@pytest.mark.parametrize(
+    "change",
+    [{"micro.turning": "even"}, {"actions": [{"time": 100, "road": "b", "turns": {"d": 1}}]}],
+)
+def test_colours_follow_turns_that_are_dealt_or_changed(change):
+    roads = [road("a", "AB"), road("b", "BC", turns={"c": 0.7, "d": 0.3})]
+    roads += [road("c", "CD"), road("d", "CE")]
+    demand = [{"from_road": "a", "flow": 900, "end": 200}]
+    run = started(mt.Scenario(roads=roads, demand=demand, duration=200, record_every=20), **change)
+    while run.simulation.running:
+        run.step()
+        content, arrays = run.frame(0, "path", 0)
+        last_roads = [content["groups"]["names"][shade][-1] for shade in arrays["shade"]]
+        on = np.repeat(list("abcd"), arrays["counts"])
+        assert all(last == here for last, here in zip(last_roads, on, strict=True) if here in "cd")
+    assert "d" in on
+
+
+def test_the_scale_bar_measures_the_coordinates():
+    # As in SUMO's files, where a road's length leaves out the junctions at its ends.
+    nodes = {"A": [0, 0], "B": [650, 0], "C": [650, 650]}
+    roads, found = [road("a", "AB"), road("b", "BC")], {"format": "SUMO"}
+    scene = Scene(mt.Scenario(roads=roads, nodes=nodes, provenance=found))
+    assert scene.message.content["metres"] == 650
+    assert Scene(mt.load("braess")).message.content["metres"] is None
+
+
 def test_lights_follow_the_phases_and_incidents_are_placed():
     phases = [
         {"green": ["a"], "duration": 20},
