@@ -1,6 +1,7 @@
 """A result in a zip archive, as the dashboard saves it."""
 
 import os
+import re
 import shutil
 import zipfile
 import zlib
@@ -17,14 +18,23 @@ from mesa_traffic.readers.inputs import note_input
 MAX_UNPACKED = 8_000_000_000  # bytes
 
 
+def is_archive(given: str | os.PathLike[str]) -> bool:
+    """Whether a saved result is a file, and so no folder."""
+    return os.path.isfile(Path(given).expanduser())  # noqa: PTH113 (never raises)
+
+
+def result_name(given: Path) -> str:
+    """That of a folder or an archive, without the ending that the dashboard gives it."""
+    return re.sub(r"(-results)?( \(\d+\))?\.zip$", r"\2", given.resolve().name)
+
+
 @contextmanager
 def as_folder(given: str | os.PathLike[str]) -> Iterator[str | os.PathLike[str]]:
     """A folder as it is, or the files of an archive in a temporary one."""
-    path = Path(given).expanduser()
-    if not os.path.isfile(path):  # noqa: PTH113 (never raises)
+    if not is_archive(given):
         yield given
         return
-    note_input(path)
+    note_input(path := Path(given).expanduser())
     with TemporaryDirectory() as folder:
         try:
             _unpack(path, Path(folder))

@@ -1,6 +1,5 @@
 """`mesa-traffic compare`."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +22,11 @@ def command(before: Path, after: Path, out: Path | None, no_plots: bool, as_json
 
     Each is a folder that `run` or `assign` wrote, or a zip archive from the dashboard.
     """
+    from mesa_traffic.analysis.archive import result_name
     from mesa_traffic.results.comparison import PLOT, compare
 
     comparison = compare(before, after)
-    names = (
-        re.sub(r"-routes$|(-results)?\.zip$", "", given.resolve().name)[:28]
-        for given in (before, after)
-    )
+    names = (result_name(given).removesuffix("-routes")[:28] for given in (before, after))
     out = out or default_folder("-vs-".join(names))
     comparison.save(out, plots=not no_plots)
     summary = comparison.summary

@@ -1,6 +1,7 @@
 """One result, reduced to the figures that a report shows."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -12,6 +13,9 @@ from mesa_traffic.analysis.tables import TRACE, road_delays, road_totals
 from mesa_traffic.reporting.words import MISSING
 from mesa_traffic.results.result import Result
 from mesa_traffic.scenario.geometry import Geometry
+
+# Results of earlier releases have this note, and no count of their random trips.
+_RANDOM_TRIPS = re.compile(r"[\d,]+ random trips? in the first hour, with seed \d+\.")
 
 
 class Case:
@@ -67,6 +71,12 @@ class Case:
         totals, last = self.totals, self.records[-1]
         free = float((last.vehicle_metres / self.scenario.network.links.speed).sum()) / 3600
         return max(totals["vehicle_hours"] - free, 0.0)
+
+    @property
+    def has_random_trips(self) -> bool:
+        """Whether its trips were drawn between random places."""
+        found = self.scenario.provenance
+        return "random_trips" in found.counts or any(map(_RANDOM_TRIPS.fullmatch, found.read))
 
     def a_trip(self, hours: float) -> float:
         """Vehicle-hours, as seconds a trip."""

@@ -15,29 +15,29 @@ from mesa_traffic.reporting.junctions import junctions, ranked
 from mesa_traffic.reporting.layers import road_map
 from mesa_traffic.reporting.trust import trust
 from mesa_traffic.reporting.words import SCALES, duration, first_traffic, has_clock, moment
-from mesa_traffic.results.comparison import SIDES, Comparison
+from mesa_traffic.results.comparison import SIDES, Comparison, unfairness
 from mesa_traffic.results.result import Result
 from mesa_traffic.simulation.state_file import product_version
 
 REPORT = "report.html"
 
 
-def write_report(folders: Sequence[str | os.PathLike[str]]) -> Path:
-    """Report on one folder of results, or on a before and an after, into the last of them."""
-    results = [Result.load(folder) for folder in folders]
-    check_folder(folders[-1], [REPORT])
+def write_report(sources: Sequence[str | os.PathLike[str]], folder: Path) -> Path:
+    """Report on one saved result, or on a before and an after, into a folder."""
+    results = [Result.load(source) for source in sources]
+    check_folder(folder, [REPORT])
     page = report_page(*results).encode(errors="replace")
-    with writing(folders[-1], "report") as stage:
+    with writing(folder, "report") as stage:
         (stage / REPORT).write_bytes(page)
-    return Path(folders[-1]) / REPORT
+    return folder / REPORT
 
 
 def report_page(*results: Result) -> str:
     """The HTML, which needs no other file and no network."""
-    cautions = Comparison(*results).summary["warnings"] if results[1:] else []
+    unfair = unfairness(Comparison(*results)) if results[1:] else {}
     cases = _cases(results)
     sections = {
-        "Key figures": key_figures(cases, [text for text in cautions if "ended early" not in text]),
+        "Key figures": key_figures(cases, unfair),
         "Map": road_map(cases, ranked(cases)[0]),
         "Roads": worst_roads(cases),
         "Junctions": junctions(cases),

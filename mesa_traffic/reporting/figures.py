@@ -1,7 +1,7 @@
 """The key figures, the course of the run, and the roads on which time is lost."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import partial
 
 import numpy as np
@@ -48,12 +48,27 @@ _MEASURES: dict[str, tuple[Callable[[Case], float], Callable[[float], str]]] = {
 }
 
 
-def key_figures(cases: Sequence[Case], cautions: Sequence[str]) -> list[Block]:
+def key_figures(cases: Sequence[Case], unfair: Container[str]) -> list[Block]:
     """One sentence, whatever makes the figures doubtful, and their table."""
     rows = []
     for title, (measure, spell) in _MEASURES.items():
         values = [measure(case) for case in cases]
         rows.append([title, *map(spell, values), *([change(*values)] if cases[1:] else [])])
+    note = (
+        "Delay is the time beyond what the same distance takes at free speed. Times include any "
+        "wait to enter the network, and count an unfinished trip up to the end of the run."
+    )
+    return [
+        Text(_verdict(cases), "lead"),
+        *(Text(alert, "alert") for alert in _alerts(cases, unfair)),
+        Table(["", "Before", "After", "Change"] if cases[1:] else [], rows),
+        Text(note, "note"),
+        _course(cases),
+    ]
+
+
+def _alerts(cases: Sequence[Case], unfair: Container[str]) -> list[str]:
+    """`unfair` holds the causes that `unfairness` found."""
     alerts = [
         f"The run {case.side} {_UNFINISHED[case.summary['ended']]}. Its figures cover only the "
         f"time up to {moment(case.scenario, case.summary['time'])}.".replace("  ", " ")
@@ -66,19 +81,21 @@ def key_figures(cases: Sequence[Case], cautions: Sequence[str]) -> list[Block]:
         for case in cases
         if (lost := case.summary["unreachable_trips"]) >= 0.5
     ]
-    if any("random trip" in text for case in cases for text in case.scenario.provenance.read):
+    if any(case.has_random_trips for case in cases):
         alerts.append("The trips were made up at random. They are not this place's real traffic.")
-    note = (
-        "Delay is the time beyond what the same distance takes at free speed. Times include any "
-        "wait to enter the network, and count an unfinished trip up to the end of the run."
-    )
-    return [
-        Text(_verdict(cases), "lead"),
-        *(Text(alert, "alert") for alert in (*alerts, *cautions)),
-        Table(["", "Before", "After", "Change"] if cases[1:] else [], rows),
-        Text(note, "note"),
-        _course(cases),
-    ]
+    if "demand" in unfair:
+        before, after = (number(case.totals["asked"]) for case in cases)
+        alerts.append(
+            f"The demand differs: {before} trips before and {after} after. The means compare "
+            "better than the totals."
+        )
+    if "time" in unfair:
+        before, after = (duration(case.summary["time"]) for case in cases)
+        alerts.append(
+            f"The run before covers {before} and the run after {after}, and not all trips "
+            "finished. So their figures are not comparable."
+        )
+    return alerts
 
 
 def _verdict(cases: Sequence[Case]) -> str:

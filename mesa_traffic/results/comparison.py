@@ -121,7 +121,7 @@ class Comparison:
             "roads": {verdict: len(rows) for verdict, rows in by_verdict.items()},
             "worse": _records(by_verdict["worse"][:MOST_NAMED]),
             "better": _records(by_verdict["better"][::-1][:MOST_NAMED]),
-            "warnings": self._warnings(),
+            "warnings": [*unfairness(self).values()],
         }
 
     def plot(self, scale: str | None = None) -> "Figure":
@@ -148,29 +148,30 @@ class Comparison:
     def __repr__(self) -> str:
         return f"<Comparison of {self.before.scenario.name!r} and {self.after.scenario.name!r}>"
 
-    def _warnings(self) -> list[str]:
-        """What makes the totals unfair to compare."""
-        summaries, notes = (self.before.summary, self.after.summary), []
-        old, new = (summary[self._scales[0]] for summary in summaries)
-        if abs(new["asked"] - old["asked"]) > 1e-3 * old["asked"]:
-            notes.append(
-                f"The demand differs: {old['asked']:,.6g} vehicles before and {new['asked']:,.6g} "
-                "after. Travel times compare better than totals."
+
+def unfairness(comparison: Comparison) -> dict[str, str]:
+    """What makes the totals unfair to compare, by cause: "demand", "time" or a side's early end."""
+    summaries, notes = (comparison.before.summary, comparison.after.summary), {}
+    old, new = (summary[comparison._scales[0]] for summary in summaries)
+    if abs(new["asked"] - old["asked"]) > 1e-3 * old["asked"]:
+        notes["demand"] = (
+            f"The demand differs: {old['asked']:,.6g} vehicles before and {new['asked']:,.6g} "
+            "after. Travel times compare better than totals."
+        )
+    for side, summary in zip(SIDES, summaries, strict=True):
+        if summary["ended"] not in ("arrived", "duration"):
+            notes[side] = (
+                f"The run {side} ended early ({summary['ended']}), so its totals leave out the "
+                "rest of the unfinished trips."
             )
-        for side, summary in zip(SIDES, summaries, strict=True):
-            if summary["ended"] not in ("arrived", "duration"):
-                notes.append(
-                    f"The run {side} ended early ({summary['ended']}), so its totals leave out the "
-                    "rest of the unfinished trips."
-                )
-        first, second = (summary["time"] for summary in summaries)
-        remaining = max(totals["waiting"] + totals["on_road"] for totals in (old, new))
-        if first != second and remaining >= 0.5:
-            notes.append(
-                f"The runs cover {first:,.7g} s and {second:,.7g} s, and not all vehicles arrived. "
-                "Give both the same --duration."
-            )
-        return notes
+    first, second = (summary["time"] for summary in summaries)
+    remaining = max(totals["waiting"] + totals["on_road"] for totals in (old, new))
+    if first != second and remaining >= 0.5:
+        notes["time"] = (
+            f"The runs cover {first:,.7g} s and {second:,.7g} s, and not all vehicles arrived. "
+            "Give both the same --duration."
+        )
+    return notes
 
 
 def _by_road(result: Result, scale: str) -> pd.DataFrame:

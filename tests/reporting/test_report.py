@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from html import unescape
 
 import pandas as pd
@@ -49,6 +50,28 @@ def test_it_replaces_its_own_file_and_no_other(folders):
     (folders / "before" / "report.html").write_text("edited")
     assert "changed after" in command("report", folders / "before").stderr
     assert (folders / "before" / "report.html").read_text() == "edited"
+
+
+def test_archives_give_the_report_of_their_folders(folders, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    zips = [shutil.make_archive(f"{n}-results", "zip", folders / n) for n in ("before", "after")]
+    assert command("report", *zips).exit_code == 0
+    written = tmp_path / "results" / "after-report" / "report.html"
+    assert written.read_bytes() == (folders / "after" / "report.html").read_bytes()
+
+
+def test_doubtful_figures_are_flagged_by_what_happened_and_not_by_words():
+    def alerts(*results):
+        return [words(text) for text in re.findall(r'"alert">(.*)</p>', report_page(*results))]
+
+    drawn = mt.run(corridor(), scale="macro", random_trips=20, duration=600)
+    named = {"provenance.read": ["Demand from 'no random trips.csv'."]}
+    given = mt.run(corridor(), scale="macro", duration=300, **named)
+    assert alerts(given) == []
+    random, demand, time = alerts(drawn, given)
+    assert "made up at random" in random
+    assert demand.startswith("The demand differs")
+    assert "covers 10 min and the run after 5 min" in time
 
 
 def test_wrong_folders(folders, tmp_path):
