@@ -12,12 +12,12 @@ from mesa_traffic.plots.style import (
     DENSITY_COLOURS,
     DENSITY_LABEL,
     DIFFERENCE_COLOURS,
-    LABELS,
+    NAMES,
     density_top,
 )
 from mesa_traffic.simulation.simulation import Simulated, simulation_of
 
-TITLES = {**LABELS, "difference": "vehicles minus densities"}
+TITLES = {**NAMES, "difference": "vehicles minus densities"}
 
 
 def as_result(result: Recorded | Simulated) -> Recorded:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from macro.compiled.arrays import Floats
 from mesa_traffic.plots.maps import draw_roads
-from mesa_traffic.plots.style import LABELS, PALETTE, new_figure, plain
+from mesa_traffic.plots.style import NAMES, PALETTE, new_figure, plain
 from mesa_traffic.scenario.geometry import Geometry
 from mesa_traffic.scenario.schema import Scenario
 
@@ -60,7 +60,7 @@ def difference_maps(before: Scenario, after: Scenario, roads: pd.DataFrame) -> F
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
     names = [plain(scenario.name, 45) for scenario in (before, after)]
     subject = f"from {names[0]} to {names[1]}" if names[0] != names[1] else f"in {names[0]}"
-    figure.suptitle(f"Change {subject}\n{LABELS[roads['scale'].iloc[0]]}")
+    figure.suptitle(f"Change {subject}\nsimulated as {NAMES[roads['scale'].iloc[0]]}")
     return figure
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mesa_traffic.analysis.fit import hourly
-from mesa_traffic.plots.style import COLOURS, LABELS, new_figure, plain, tidy
+from mesa_traffic.plots.style import COLOURS, NAMES, new_figure, plain, tidy
 from mesa_traffic.readers.observed.contradictions import GOOD_GEH
 from mesa_traffic.readers.observed.measured import FAULTY, HELD_OUT
 
@@ -51,7 +51,7 @@ def _flows(ax: Axes, rows: pd.DataFrame, scale: str) -> float:
     ax.set(
         xlabel="measured flow (veh/h)",
         ylabel="simulated flow (veh/h)",
-        title=f"Counts: {LABELS[scale]}",
+        title=f"Counts: {NAMES[scale]}",
     )
     return float(hours[["measured", "simulated"]].to_numpy().max(initial=1))
 
@@ -65,7 +65,7 @@ def _speeds(ax: Axes, rows: pd.DataFrame, scale: str) -> float:
     ax.set(
         xlabel="measured speed (km/h)",
         ylabel="simulated speed (km/h)",
-        title=f"Speeds: {LABELS[scale]}",
+        title=f"Speeds: {NAMES[scale]}",
     )
     return float(speeds.to_numpy().max(initial=1))
 

@@ -12,7 +12,7 @@ from macro.compiled.arrays import Floats
 from macro.roads.grid import Grid
 from mesa_traffic.analysis.recorded import Recorded
 from mesa_traffic.plots.instant import instant
-from mesa_traffic.plots.style import DENSITY_COLOURS, DENSITY_LABEL, LABELS, density_top, new_figure
+from mesa_traffic.plots.style import DENSITY_COLOURS, DENSITY_LABEL, NAMES, density_top, new_figure
 from mesa_traffic.scenario.geometry import Geometry
 
 _PANEL = 5.6  # inches
@@ -32,7 +32,7 @@ def density_maps(result: Recorded, time: float | None = None) -> Figure:
     for place, (scale, density) in enumerate(now.items()):
         ax = figure.add_subplot(1, len(now), place + 1)
         lines = draw_cells(ax, geometry, grid, density, clim=(0, top))
-        ax.set_title(LABELS[scale], fontsize=11)
+        ax.set_title(NAMES[scale], fontsize=11)
         mark_micro_roads(ax, geometry, result, lines)
     extend = "max" if top < 1 else "neither"
     figure.colorbar(lines, ax=figure.axes, label=DENSITY_LABEL, shrink=0.75, extend=extend)

@@ -19,11 +19,8 @@ COLOURS = {
     "exact": "#222222",
     "muted": "#8A8F98",
 }
-LABELS = {
-    "micro": "vehicles (micro)",
-    "macro": "densities (macro)",
-    "hybrid": "vehicles and densities (hybrid)",
-}
+NAMES = {"micro": "vehicles", "macro": "densities", "hybrid": "vehicles and densities"}
+LABELS = {scale: f"{name} ({scale})" for scale, name in NAMES.items()}
 DENSITY_LABEL = "density (fraction of jam)"
 # Light for empty and dark for jammed, without the palest end, which would vanish on white.
 DENSITY_COLOURS = ListedColormap(colormaps["magma_r"](range(14, 240)), "density")

@@ -29,7 +29,7 @@ def test_many_roads_give_two_maps_of_the_busiest_time():
     then = result.density.query("time == 1800")
     for ax, scale in zip(figure.axes, ["micro", "macro"], strict=False):
         lines = ax.collections[-1]
-        assert scale in ax.get_title()
+        assert ax.get_title() == {"micro": "vehicles", "macro": "densities"}[scale]
         assert set(lines.get_array()) == set(then[scale])
         assert lines.get_clim() == (0, 1)
 
