@@ -87,6 +87,8 @@ def _trips(case: Case) -> Iterator[str]:
             yield "Trips that have a route in the source start out on it."
         if any(not flow.path and (flow.target or flow.to_road) for flow in demand):
             yield "Trips with a destination start out on the route that is fastest on empty roads."
+            if scenario.signals and scenario.movements:
+                yield "Routes allow for the wait at red lights, so new timings can change them."
         if any(not (flow.path or flow.target or flow.to_road) for flow in demand):
             yield "Traffic without a destination divides at each junction by given shares."
     present = case.records[0].totals.on_road
@@ -131,8 +133,12 @@ def _driving(case: Case) -> Iterator[str]:
         yield f"Drivers speed up at {up:g} m/s² and brake at {down:g} m/s²."
     if drivers.hesitation:
         yield f"After a standstill, drivers leave gaps up to {drivers.hesitation:.0%} longer."
-    if case.scale != "macro" and settings["platoon"] != 1:
-        yield f"One simulated vehicle stands for {settings['platoon']:.3g} real ones."
+    if case.scale != "macro" and (platoon := settings["platoon"]) != 1:
+        yield (
+            f"One simulated vehicle stands for {platoon:.3g} real ones."
+            if platoon > 1
+            else f"Each real vehicle is simulated as {1 / platoon:.3g} shorter ones."
+        )
     cell, interval = settings["cell_length"], duration(settings["record_every"])
     yield f"The queues on roads are measured every {interval}, in stretches of about {cell:g} m."
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from macro.compiled.arrays import Floats
 from mesa_traffic.analysis.junctions import AT_SIGNALS, ELSEWHERE, LEVELS
 from mesa_traffic.analysis.tables import TRACE, road_delays, road_totals
 from mesa_traffic.reporting.words import MISSING
@@ -37,6 +38,7 @@ class Case:
         """Each road over the whole run, by id. `delay` is seconds a vehicle, with its wait."""
         network = self.scenario.network
         totals = road_totals(network, self.records)
+        totals["delay_hours"] = np.maximum(totals["delay_hours"] - self._crossing_hours, 0.0)
         table = pd.DataFrame(totals, index=list(network.index))
         table["vehicles"], table["delay"] = road_delays(self.records, totals)
         table["lost_hours"] = table["delay_hours"] + table["waiting_hours"]
@@ -70,7 +72,19 @@ class Case:
         """Beyond the time at free speed, with the wait to enter the network."""
         totals, last = self.totals, self.records[-1]
         free = float((last.vehicle_metres / self.scenario.network.links.speed).sum()) / 3600
-        return max(totals["vehicle_hours"] - free, 0.0)
+        return max(totals["vehicle_hours"] - free - float(self._crossing_hours.sum()), 0.0)
+
+    @cached_property
+    def _crossing_hours(self) -> Floats:
+        """By road: its ways across the junction at free speed. Records count their time only."""
+        network, table = self.scenario.network, self.result.junctions
+        lengths = {(turn.road, turn.next_road): turn.length for turn in self.scenario.movements}
+        rows = table.loc[table["scale"] == self.scale, ["road", "next_road", "vehicles"]]
+        metres = np.zeros(len(network.roads))
+        for road, next_road, vehicles in rows.itertuples(index=False):
+            metres[network.index[road]] += vehicles * lengths.get((road, next_road), 0.0)
+        hours: Floats = metres / network.links.speed / 3600
+        return hours
 
     @property
     def has_random_trips(self) -> bool:

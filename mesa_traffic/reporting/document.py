@@ -36,10 +36,11 @@ def report_page(*results: Result) -> str:
     """The HTML, which needs no other file and no network."""
     unfair = unfairness(Comparison(*results)) if results[1:] else {}
     cases = _cases(results)
+    numbered = ranked(cases)[0]
     sections = {
         "Key figures": key_figures(cases, unfair),
-        "Map": road_map(cases, ranked(cases)[0]),
-        "Roads": worst_roads(cases),
+        "Map": road_map(cases, numbered),
+        "Roads": worst_roads(cases, numbered),
         "Junctions": junctions(cases),
         "How far to trust it": trust(cases),
         "What was assumed": assumptions(cases),

@@ -143,7 +143,7 @@ def _course(cases: Sequence[Case]) -> Block:
     return picture(figure, "Vehicles on the roads or waiting to enter them, through the run.")
 
 
-def worst_roads(cases: Sequence[Case]) -> list[Block]:
+def worst_roads(cases: Sequence[Case], numbered: Sequence[str]) -> list[Block]:
     """Those with the most time lost or, for two cases, with the greatest change in it."""
     tables = [case.roads for case in cases]
     hours = pd.concat([table["lost_hours"] for table in tables], axis=1).fillna(0)
@@ -151,7 +151,9 @@ def worst_roads(cases: Sequence[Case]) -> list[Block]:
     chosen = weight[weight >= 0.05].nlargest(MOST_ROADS).index
     if chosen.empty:
         return [Text(f"No road {'changes by' if cases[1:] else 'loses'} enough time to list.")]
-    names = {road.id: road_name(road) for case in cases for road in case.scenario.roads}
+    ends = {node: f", to junction\xa0{rank}" for rank, node in enumerate(numbered, start=1)}
+    roads = (road for case in cases for road in case.scenario.roads)
+    names = {road.id: road_name(road) + ends.get(road.target, "") for road in roads}
     columns: dict[str, tuple[str, Callable[..., str]]] = {
         "vehicles": ("Vehicles", number),
         "delay": ("Delay each", duration),

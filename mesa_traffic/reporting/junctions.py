@@ -63,7 +63,7 @@ def junctions(cases: Sequence[Case]) -> list[Block]:
             labels=2,
             fold=f"Movement by movement ({len(listed)} of {max(map(len, movements)):,})",
         ),
-        *_timings(cases, names),
+        *_timings(cases, names, chosen),
     ]
 
 
@@ -99,10 +99,11 @@ def _describe(case: Case, road: str, next_road: str) -> str:
     return f"{first.name or first.id} from the {side}, {turn} into {second.name or second.id}"
 
 
-def _timings(cases: Sequence[Case], names: dict[str, str]) -> list[Block]:
-    """The signals whose plans differ between two cases."""
+def _timings(cases: Sequence[Case], names: dict[str, str], numbered: list[str]) -> list[Block]:
+    """The signals whose plans differ between two cases, with the numbered ones first."""
     plans = [_plans(case) for case in cases]
-    keys = dict.fromkeys(key for each in plans for key in each)
+    keys = list(dict.fromkeys(key for each in plans for key in each))
+    keys.sort(key=lambda key: [*numbered, key[0]].index(key[0]))
     rows = [
         [
             names[node] + (f", from {moment(cases[-1].scenario, start)}" if start else ""),

@@ -63,13 +63,12 @@
       const stroke = kind < 0 ? NO_TRAFFIC : layer.key[kind][1];
       add(svg, "path", { d: path.join(""), stroke, "stroke-width": width, class: "road" });
     }
-    drawNames();
-    drawMarks();
+    drawNames(drawMarks());
     drawScale();
   }
 
-  // Each street once, along its longest straight piece, wherever no other name is in the way.
-  function drawNames() {
+  // Each street once, along its longest straight piece, wherever no other name or mark is in the way.
+  function drawNames(marks) {
     const streets = new Map(), showIds = visible.length <= MOST_IDS && !data.detectors.length;
     for (const { road, points } of visible) {
       const name = data.names[road] || (showIds && data.ids[road]);
@@ -96,7 +95,8 @@
         }
         const cell = ([u, v], du = 0, dv = 0) => `${((u + du) / 14) | 0} ${((v + dv) / 14) | 0}`;
         const outside = ([u, v]) => u < 8 || v < 8 || u > WIDTH - 8 || v > height - 8;
-        if (spots.some((spot) => outside(spot) || taken.has(cell(spot)))) continue;
+        const marked = ([u, v]) => marks.some(([a, b]) => Math.hypot(a - u, b - v) < 12);
+        if (spots.some((spot) => outside(spot) || marked(spot) || taken.has(cell(spot)))) continue;
         for (const spot of spots) {
           for (const du of [-9, 0, 9]) for (const dv of [-9, 0, 9]) taken.add(cell(spot, du, dv));
         }
@@ -124,6 +124,7 @@
       add(svg, "circle", { cx: x, cy: y, r: 2.5, class: "mark" });
       add(svg, "text", { transform: `translate(${x + 3} ${y - 7}) rotate(-60)` }, name.slice(0, 16));
     }
+    return drawn;
   }
 
   function drawScale() {

@@ -41,7 +41,7 @@ def trust(cases: Sequence[Case]) -> list[Block]:
             "demand and the assumptions below."
         )
         blocks = [Text(text)]
-    return [*blocks, *(Text(text) for case in cases if (text := _agreement(case)))]
+    return [*blocks, *_agreement(cases)]
 
 
 def _fit(case: Case) -> list[Block]:
@@ -56,6 +56,8 @@ def _fit(case: Case) -> list[Block]:
             f"{run} was fitted to the measurements in {fit['observed']}. The fitted figures show "
             "how well it describes them. They do not show that it predicts another day."
         )
+        if table is not None and table["position"].isna().all():
+            text += " Other trips would meet the same counts, so uncounted roads are less certain."
     if figures["held_out"]:
         columns |= {f"Predicted, {name}": each["held_out"] for name, each in scales.items()}
         text += " The predicted ones are for measurements that were kept out of the fit."
@@ -66,7 +68,14 @@ def _fit(case: Case) -> list[Block]:
         for key, (title, spell) in _MEASURES.items()
         if any(each[key] is not None for each in columns.values())
     ]
+    note = (
+        "GEH weighs the error of an hourly count by its size. It is 5 for an error of about 50 "
+        "vehicles in 100, or 160 in 1,000."
+        * bool(figures["hourly_counts"])
+        + " The pictures call the flow “densities”." * ("as a flow" in scales)
+    )
     blocks: list[Block] = [Text(text), Table(["", *columns], rows)]
+    blocks += [Text(note.strip(), "note")] if note else []
     if table is not None:
         caption = "A point on the diagonal matches its measurement."
         if table["position"].notna().any() and table["measured_speed"].notna().any():
@@ -87,14 +96,19 @@ def _fit(case: Case) -> list[Block]:
     return [*blocks, *([Table(head, worst, labels=2)] if worst else [])]
 
 
-def _agreement(case: Case) -> str:
-    vehicles, flow = (case.summary.get(scale) for scale in ("micro", "macro"))
-    if not (vehicles and flow and flow["vehicle_hours"]):
-        return ""
-    apart = abs(vehicles["vehicle_hours"] / flow["vehicle_hours"] - 1)
-    run = f"The run {case.side}".strip()
-    return (
-        f"{run} was computed twice, as individual vehicles and as a continuous flow. The time "
-        f"spent by all differs by {_percent(apart)} between the two. That checks the computation, "
-        "and not the match with the real roads."
+def _agreement(cases: Sequence[Case]) -> list[Block]:
+    apart = {}
+    for case in cases:
+        vehicles, flow = (case.summary.get(scale) for scale in ("micro", "macro"))
+        if vehicles and flow and flow["vehicle_hours"]:
+            apart[case.side] = abs(vehicles["vehicle_hours"] / flow["vehicle_hours"] - 1)
+    if not apart:
+        return []
+    run = "Each run" if len(apart) > 1 else f"The run {next(iter(apart))}".strip()
+    figures = joined(f"{_percent(share)} {side}".strip() for side, share in apart.items())
+    text = (
+        f"{run} was computed twice, as individual vehicles and as a continuous flow. Between the "
+        f"two, the time spent by all differs by {figures}. That checks the computation, and not "
+        "the match with the real roads."
     )
+    return [Text(text)]

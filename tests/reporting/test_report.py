@@ -97,6 +97,15 @@ def test_junctions_and_changed_plans():
     assert re.search(r"Signal plans that changed .* offset 0 s .* offset 7 s", text)
 
 
+def test_driving_across_a_junction_is_no_delay():
+    across = [{"from": "a", "to": "b", "length": 40}]
+    result = mt.run(corridor(), scale="micro", movements=across)
+    assert result.junctions["delay"].tolist() == pytest.approx([0], abs=0.05)
+    text = words(report_page(result))
+    assert "Mean delay 0 s" in text
+    assert "No road loses enough time to list" in text
+
+
 def test_the_fit_to_counts():
     counts = pd.DataFrame({"road": ["a", "b"], "start": 0, "end": 3600, "count": [150, 400]})
     text = words(report_page(mt.run(corridor(), observed=counts)))
