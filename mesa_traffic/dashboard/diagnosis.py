@@ -9,6 +9,11 @@ from mesa_traffic.simulation.simulation import Simulation
 MANY_AGENTS = 25  # in a cell
 
 
+def is_grainy(simulation: Simulation, distance: float) -> bool:
+    """Whether the distance between the scales is large, with too few agents to fill the cells."""
+    return distance > 0.1 and 0 < _agents_per_cell(simulation) < FEW_AGENTS
+
+
 def diagnose(simulation: Simulation) -> tuple[str, str]:
     """A note on the junction rule or on too few agents, or else a hint that cells are the limit."""
     plan, records, distance = simulation.plan, simulation.records, simulation.relative_l1
@@ -16,12 +21,12 @@ def diagnose(simulation: Simulation) -> tuple[str, str]:
         return "", ""
     if simulation.time and (why := explain_disagreement(plan, records)):
         return why, ""
-    agents = agents_per_cell(records["micro"][-1:], plan.grid.lane_metres / plan.vehicle_length)
-    if 0 < agents < FEW_AGENTS and distance > 0.1:
+    if is_grainy(simulation, distance):
         return (
-            f"Ψ counts whole agents, and a typical cell holds only {agents:.2g}. "
-            "Lower ℓ or lengthen the cells to bring the scales together."
+            "The distance counts whole agents cell by cell. With so few, it is high even if the "
+            "traffic is the same. A lower ℓ gives more agents."
         ), ""
+    agents = _agents_per_cell(simulation)
     if agents < MANY_AGENTS:
         return "", ""
     # The distance that whole agents alone would make: by rounding, or by turns drawn at random.
@@ -33,3 +38,8 @@ def diagnose(simulation: Simulation) -> tuple[str, str]:
         f"The cells are the limit now. Each holds about {agents:,.0f} agents, so a lower ℓ gains "
         "little. Lower Cell instead."
     )
+
+
+def _agents_per_cell(simulation: Simulation) -> float:
+    plan, now = simulation.plan, simulation.records["micro"][-1:]
+    return agents_per_cell(now, plan.grid.lane_metres / plan.vehicle_length)

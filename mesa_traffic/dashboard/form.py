@@ -61,6 +61,7 @@ class Form:
             self._units()
             self._routes()
             self._signals()
+            self._meters()
             self._resolution()
         self._closures()
 
@@ -178,6 +179,10 @@ class Form:
             usual = _AS_GIVEN if len(controls) > 1 else controls.pop()
             choice("Signal control", [*_CONTROLS, usual], self._with("signals.*.control", usual))
 
+    def _meters(self) -> None:
+        if self._opened.meters:
+            choice("Ramp meters", ["on", "off"], self._with("metering", "on"))
+
     def _resolution(self) -> None:
         rule = self._setting("junction", lambda scenario: rule_name(scenario.junction))
         choice("Junction rule", list(RULES), rule)
@@ -238,6 +243,7 @@ class Form:
 
 
 def _meaning(platoon: float) -> str:
+    ratio = f"{float(f'{max(platoon, 1 / platoon):.3g}'):,g}"
     if platoon < 1:
-        return f"{1 / platoon:.3g} agents make one vehicle."
-    return "An agent is one vehicle." if platoon == 1 else f"An agent is {platoon:.3g} vehicles."
+        return f"{ratio} agents make one vehicle."
+    return "An agent is one vehicle." if platoon == 1 else f"An agent is {ratio} vehicles."

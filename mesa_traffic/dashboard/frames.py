@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from macro.compiled.arrays import Floats
 from mesa_traffic.dashboard import closures, dots
 from mesa_traffic.dashboard.curves import Curve
+from mesa_traffic.dashboard.diagnosis import is_grainy
 from mesa_traffic.dashboard.lights import Lights
 from mesa_traffic.dashboard.limits import check_memory
 from mesa_traffic.dashboard.measured import Measured
@@ -18,6 +19,7 @@ from mesa_traffic.dashboard.scene import Scene
 from mesa_traffic.dashboard.streets import Streets
 from mesa_traffic.dashboard.trails import Agents, density_from_gaps, mean_density
 from mesa_traffic.readers.observed.measured import Observed
+from mesa_traffic.reporting.words import has_clock
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.control.signals import SignalControl
 from mesa_traffic.simulation.simulation import Simulation
@@ -76,6 +78,8 @@ class Run:
             "cell": plan.grid.cell_length,
             "interval": plan.record_every,
             "horizon": plan.horizon,
+            "opening": self.opening,
+            "clock": scenario.provenance.begin if has_clock(scenario) else None,
             "openEnded": plan.duration is None,
             "speedTicks": self._dots.speed_ticks(),
             "classLengths": plan.network.classes.lengths.tolist() if scenario.classes else [],
@@ -130,6 +134,7 @@ class Run:
                 arrays[name] = np.array(counts, np.float32)
         else:
             arrays["distances"] = np.array(self.curve.distances[since:], np.float32)
+            content["grainy"] = is_grainy(simulation, self.curve.distances[-1])
         self._add_road(Message(content, arrays), agents, road, since)
         if self._measured:
             self._measured.add_to(Message(content, arrays))

@@ -25,7 +25,7 @@ def check_size(scenario: Scenario) -> None:
     metres = float(scenario.network.links.length.sum())
     if (cell := scenario.macro.cell_length) and metres / cell > MAX_CELLS:
         raise InputError(
-            f"cells of {cell:g} m number {metres / cell:.3g}, and the dashboard takes at most "
+            f"Cells of {cell:g} m number {metres / cell:.3g}, and the dashboard takes at most "
             f"{MAX_CELLS:,}. Use longer cells, or `mesa-traffic run`."
         )
 

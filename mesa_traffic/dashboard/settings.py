@@ -41,7 +41,8 @@ def apply(opened: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """A prepared scenario with all `changes` since it was opened.
 
     They are keywords of `replace`, and `inflow` in veh/h at each entry, `lorries` as a share of a
-    new class, `routes` as one of `ROUTES`, and `mean.ROAD` for a road's initial density.
+    new class, `routes` as one of `ROUTES`, `metering` as "on" or "off", and `mean.ROAD` for a
+    road's initial density.
     """
     scenario = _redrawn(opened, changes["seed"]) if "seed" in changes else opened
     settings = {}
@@ -58,6 +59,8 @@ def apply(opened: Scenario, changes: Mapping[str, Any]) -> Scenario:
         elif key == "lorries":
             size = {"jam_spacing": LORRY_LENGTH * scenario.jam_spacing, "gap_factor": LORRY_GAP}
             settings["classes"] = [{"id": "lorry", "share": value, **size}]
+        elif key == "metering":
+            settings["meters"] = scenario.meters if value == "on" else []
         elif key == "routes":  # An equilibrium is found afterwards.
             settings["rerouting.share"] = float(value == REROUTING)
         else:

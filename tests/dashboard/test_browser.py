@@ -391,6 +391,8 @@ def test_classes_have_colours_and_a_phantom_jam_is_made_and_cured(tab):
     tab.open("phantom-jam", "22 agents")
     tab.seek(300)
     assert spread() > 0.3
+    # 22 agents leave 208 of the 230 cells empty, which alone makes 2 × 208 / 230.
+    expect(tab.page.locator(".mt-agreement header")).to_contain_text("high with so few agents181%")
     tab.drag("Hesitation", 0)
     expect(tab.slider("Time to grow cautious")).to_have_count(0)
     expect(tab.total("before").first).to_be_visible()
@@ -501,6 +503,7 @@ def test_braess_runs_its_paradox_and_names_its_shortcut(tab):
 def test_measured_speeds_stand_beside_the_simulated_ones(tab, tmp_path):
     tab.open({"stations.csv": stations()}, None, tmp_path, "stations")
     tab.seek(3000)
+    expect(tab.page.locator(".mt-clock")).to_have_text("7:50:00")
     tab.point("stations", 0.24, 0.45)
     expect(tab.tip).to_contain_text(re.compile(r"Station 11, 7:\d\d\smeasured: 100 km/h"))
     speeds = re.findall(r"(?:vehicles|density): (\d+)", tab.tip.inner_text())

@@ -114,3 +114,9 @@ def test_a_result_loads_from_a_zip_archive_and_a_bad_one_is_named(tmp_path, monk
     monkeypatch.setattr(archive, "MAX_UNPACKED", 1000)
     with pytest.raises(ValueError, match="Unpack it first"):
         mt.Result.load(packed)
+
+
+def test_a_meter_that_is_switched_off_is_gone_until_it_is_on_again():
+    opened = mt.load("ramp-meter")
+    off, on = (settings.apply(opened, {"metering": state}) for state in ("off", "on"))
+    assert (off.meters, on.meters) == ((), opened.meters)

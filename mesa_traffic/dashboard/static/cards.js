@@ -155,7 +155,7 @@ class RoadCard {
     if (scene.ids.length > LISTED_ROADS) this.roads.replaceChildren(new Option(scene.ids[road], road));
     this.roads.value = road;
     const lanes = `${brief.format(scene.lanes[road])} lane${scene.lanes[road] === 1 ? "" : "s"}`;
-    const speed = `${brief.format(scene.speeds[road])} m/s`;
+    const speed = `${brief.format(3.6 * scene.speeds[road])} km/h`;
     const facts = [scene.names[road], lengthText(scene.lengths[road]), lanes, speed];
     setText(this.facts, facts.filter((text) => text).join(" · "));
   }
@@ -166,6 +166,7 @@ class TotalsCard {
   constructor(stage) {
     Object.assign(this, { title: element("h2"), formula: aside(), table: element("table") });
     this.distance = element("b", { class: "mt-distance-now" });
+    this.distance.title = "0% if vehicles and density agree in every cell, and 200% if they share none";
     this.chart = element("select", { "aria-label": "Chart" }, new Option("Speeds at the stations"), new Option());
     this.chart.addEventListener("change", () => {
       this.fit(stage.state);
@@ -188,13 +189,12 @@ class TotalsCard {
     this.speeds = Boolean(run.stations) && !this.chart.selectedIndex;
     this.root.classList.toggle("mt-speeds", this.speeds);
     [this.title.hidden, this.chart.hidden] = [Boolean(run.stations), !run.stations];
-    setText(this.formula, run.microRoads ? "" : "Σ|Ψ − ω| / Σω");
-    const titles = run.scales.map((scale) => element("th", { class: `mt-of-${scale}` }, scale));
+    const titles = run.scales.map((scale) => element("th", { class: `mt-of-${scale}` }, SCALE_WORDS[scale]));
     this.rows = Object.entries(TOTALS).map(([name, title]) =>
       element("tr", { "data-total": name }, element("th", {}, title), ...titles.map(() => element("td"))),
     );
     this.rows.at(-1).title = "Vehicle-hours at this time, before the last change of the traffic";
-    this.table.replaceChildren(element("tr", {}, element("th", {}, "vehicles"), ...titles), ...this.rows);
+    this.table.replaceChildren(element("tr", {}, element("td"), ...titles), ...this.rows);
   }
 
   draw(state, canvases) {
@@ -206,6 +206,7 @@ class TotalsCard {
       setText(this.formula, errors.length ? `RMSE ${errors.join(" and ")} km/h` : "");
       return;
     }
+    setText(this.formula, run.microRoads ? "" : frame.grainy ? "high with so few agents" : "Σ|Ψ − ω| / Σω");
     (run.microRoads ? drawCounts : drawDistance)(canvases.distance, state);
     for (const row of this.rows) {
       const name = row.dataset.total;

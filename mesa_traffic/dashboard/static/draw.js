@@ -5,6 +5,7 @@ const MUTED = "#566373";
 const RULE = "#e1e6ec";
 const SCALE_COLOURS = { micro: "#d55e00", macro: "#0072b2" };
 const SCALE_NAMES = { micro: "Ψ vehicles", macro: "ω density" };
+const SCALE_WORDS = { micro: "vehicles", macro: "density", hybrid: "simulated" };
 const FONT = "Roboto, system-ui, sans-serif";
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -124,6 +125,20 @@ function decadeAxis(title, low, high) {
 
 const timeAxis = (end) =>
   end > 7200 ? linearAxis("time (min)", end, 60) : linearAxis("time (s)", end);
+
+/** An axis over a period of the run: in the time of day, if `clock` gives that of time 0. */
+function periodAxis(start, span, clock) {
+  const ticks = (pixels, gap) => {
+    const wanted = span / 60 / Math.max(pixels / gap, 2);
+    const step = 60 * ([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720].find((m) => m >= wanted) ?? 1440 * roundUp(wanted / 1440));
+    const found = [];
+    for (let time = Math.ceil((start + clock) / step) * step; time <= start + clock + span; time += step) {
+      found.push([time - clock, clockText(clock === null ? time : time % 86400).slice(0, -3)]);
+    }
+    return found;
+  };
+  return { title: clock === null ? "time (h:min)" : "time of day", ticks, share: (time) => (time - start) / span };
+}
 
 const positionAxis = (length) =>
   length > 1500 ? linearAxis("position (km)", length, 1000) : linearAxis("position (m)", length);

@@ -161,7 +161,7 @@ function placeLabel(scene, strip, road, taken) {
       const top = high > -10 ? Math.max(high, 7) : high; // not cut by the map's edge
       const arrow = "→↘↓↙←↖↑↗"[(Math.round((Math.atan2(dy, dx) * 4) / Math.PI) + 8) % 8];
       const align = Math.abs(dy) < 0.3 ? "center" : left < x ? "right" : "left";
-      const text = `${scene.ids[road].slice(0, 24)} ${arrow}`;
+      const text = `${(scene.names[road] || scene.ids[road]).slice(0, 24)} ${arrow}`;
       const half = 3.3 * text.length;
       const middle = left + { left: half, center: 0, right: -half }[align];
       const covers = (other) =>

@@ -16,7 +16,7 @@ class Playback {
     this.play = this.button("Play", () => (this.playing ? this.pause() : this.start()));
     this.play.classList.add("mt-primary");
     this.step = this.button("Step", () => this.halt().ask({ type: "advance", frames: 1 }));
-    const reset = this.button("Reset", () => this.halt().ask({ type: "seek", time: 0 }));
+    const reset = this.button("Reset", () => this.halt().ask({ type: "seek", time: this.run.opening }));
     this.speed = element("select", { "aria-label": "Playback speed", title: "Playback speed" });
     this.speed.append(...SPEEDS.map(() => element("option")));
     this.speed.selectedIndex = USUAL_SPEED;
@@ -60,7 +60,7 @@ class Playback {
   start() {
     Object.assign(this, { playing: true, due: 0, awaited: null });
     this.label(this.play, "Pause");
-    if (this.finished) this.ask({ type: "seek", time: 0 });
+    if (this.finished) this.ask({ type: "seek", time: this.run.opening });
     this.tick();
   }
 
@@ -117,7 +117,7 @@ class Playback {
     SPEEDS.forEach(([rate], k) =>
       setText(this.speed.options[k], `${brief.format(rate * run.interval)}× real time`),
     );
-    Object.assign(this, { time: frame.time, undrawn: false });
+    Object.assign(this, { run, time: frame.time, undrawn: false });
     if (this.dragging) return;
     this.showTime(frame.time);
     if (this.awaited !== null && this.awaited === this.sought) return; // The thumb waits ahead.
@@ -129,7 +129,7 @@ class Playback {
 
   showTime(time) {
     setText(this.seconds, `t = ${exact.format(time)} s`);
-    setText(this.clock, clockText(time));
+    setText(this.clock, clockText(this.run.clock === null ? time : (this.run.clock + time) % 86400));
     this.line.setAttribute("aria-valuetext", `${exact.format(time)} s`);
   }
 }

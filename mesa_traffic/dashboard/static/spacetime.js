@@ -17,6 +17,7 @@ class History {
         this.shades[scale][frame.since + row] = shades.subarray(row * this.columns, (row + 1) * this.columns);
       }
       this.peak = shades.reduce((a, b) => Math.max(a, b), this.peak);
+      this.peak = Math.max(this.peak, 255 * Math.max(...frame[`${scale}Profile`])); // of single agents
     }
   }
 
@@ -52,26 +53,28 @@ function drawSpaceTime(canvas, { scene, run, frame, history, horizon }) {
   const all = plotBox(width, height, 50);
   const length = scene.lengths[frame.road];
   // The axis doubles as the run goes on, so that early waves are not a sliver.
-  const end = horizon / 2 ** clamp(Math.floor(Math.log2(horizon / frame.time)), 0, 3);
-  const group = Math.ceil(end / run.interval / Math.max((all.bottom - all.top) * ratio, 1));
+  const start = frame.time >= run.opening && horizon > run.opening ? run.opening : 0;
+  const span = (horizon - start) / 2 ** clamp(Math.floor(Math.log2((horizon - start) / (frame.time - start))), 0, 3);
+  const times = start ? periodAxis(start, span, run.clock) : timeAxis(span);
+  const group = Math.ceil(span / run.interval / Math.max((all.bottom - all.top) * ratio, 1));
   const each = (all.right - all.left + 22) / history.scales.length - 22;
   const readers = history.scales.map((scale, k) => {
     const left = Math.round(all.left + k * (each + 22));
     const box = { ...all, left, right: Math.round(left + each) };
-    const { y, at } = axes(pen, box, positionAxis(length), timeAxis(end), !k);
+    const { y, at } = axes(pen, box, positionAxis(length), times, !k);
     legend(pen, [[SCALE_COLOURS[scale], SCALE_NAMES[scale]]], left, width);
     pen.save();
     pen.beginPath();
     pen.rect(left, y(frame.time) - 1, box.right - left, box.bottom - y(frame.time) + 1);
     pen.clip();
     const row = y(run.interval) - y(0);
-    pen.transform((box.right - left) / history.columns, 0, 0, row * group, left, box.bottom - row / 2);
+    pen.transform((box.right - left) / history.columns, 0, 0, row * group, left, y(0) - row / 2);
     pen.imageSmoothingEnabled = history.columns > 30;
-    pen.drawImage(history.image(scale, group, Math.ceil(end / run.interval / group) + 2), 0, 0);
+    pen.drawImage(history.image(scale, group, Math.ceil((start + span) / run.interval / group) + 2), 0, 0);
     pen.restore();
     return (...pixel) => {
       const [along, up] = at(...pixel) ?? [];
-      const number = Math.round((up * end) / run.interval);
+      const number = Math.round((start + up * span) / run.interval);
       const shade = history.shades[scale][number]?.[partAt(history.columns, along)];
       if (shade === undefined) return "";
       const place = `${lengthText(along * length)}, t = ${exact.format(number * run.interval)} s`;

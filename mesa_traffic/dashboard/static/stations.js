@@ -1,7 +1,6 @@
 // The measured speeds at a motorway's stations, beside those of each scale.
 
 const NOT_MEASURED = "#c9ccd1";
-const SIMULATED = { micro: "vehicles", macro: "density", hybrid: "simulated" };
 
 /** Time goes upwards and traffic to the right, as in the picked road's diagrams. */
 function drawStations(canvas, { scene, run, frame, simulated }) {
@@ -19,7 +18,7 @@ function drawStations(canvas, { scene, run, frame, simulated }) {
   const edges = [0, ...positions.slice(1).map((at, k) => (at + positions[k]) / 2 - positions[0]), length];
   const panels = [
     ["measured", INK, run.measuredSpeeds],
-    ...run.scales.map((scale) => [SIMULATED[scale], SCALE_COLOURS[scale] ?? INK, simulated[`${scale}Speeds`]]),
+    ...run.scales.map((scale) => [SCALE_WORDS[scale], SCALE_COLOURS[scale] ?? INK, simulated[`${scale}Speeds`]]),
   ];
   const each = (all.right - all.left + 14) / panels.length - 14;
   const timeText = (time) => (clock === null ? `t = ${exact.format(time)} s` : clockText((clock + time) % 86400).slice(0, -3));
@@ -57,18 +56,4 @@ function drawStations(canvas, { scene, run, frame, simulated }) {
     });
     return [`Station ${ids[station]}, ${timeText(start + row * period)}`, ...values].join("\n");
   };
-}
-
-/** An axis over a period of the run: in the time of day, if `clock` gives that of time 0. */
-function periodAxis(start, span, clock) {
-  const ticks = (pixels, gap) => {
-    const wanted = span / 60 / Math.max(pixels / gap, 2);
-    const step = 60 * ([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720].find((m) => m >= wanted) ?? 1440 * roundUp(wanted / 1440));
-    const found = [];
-    for (let time = Math.ceil((start + clock) / step) * step; time <= start + clock + span; time += step) {
-      found.push([time - clock, clockText(clock === null ? time : time % 86400).slice(0, -3)]);
-    }
-    return found;
-  };
-  return { title: clock === null ? "time (h:min)" : "time of day", ticks, share: (time) => (time - start) / span };
 }

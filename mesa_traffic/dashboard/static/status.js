@@ -37,14 +37,15 @@ class Status {
     if (busy && (waited > 0.2 || !locks)) {
       [text, stoppable] = [`${busy.text}…${waited >= 2 ? ` ${Math.floor(waited)} s` : ""}`, busy.stoppable];
       if (!stoppable && waited >= 4) {
-        text += "\nThe first run of each kind compiles the solvers, in about half a minute.";
+        text += "\nThe first run of each kind compiles the solvers, in up to two minutes.";
       }
     } else if (this.target) {
       [text, stoppable] = [`Running to t = ${exact.format(this.target)} s…`, true];
     } else if (this.notice) {
       text = this.notice;
     } else if (locks?.length) {
-      const since = locks.map(([scale, time]) => `${scale} since t = ${whole.format(time)} s`);
+      const name = (scale) => (scale === "hybrid" ? "traffic" : SCALE_WORDS[scale]);
+      const since = locks.map(([scale, time]) => `${name(scale)} since t = ${whole.format(time)} s`);
       text = `Gridlock: ${since.join(", ")}`;
     }
     setText(this.text, text);
