@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from html import unescape
 
 import pandas as pd
@@ -51,6 +52,28 @@ def test_it_replaces_its_own_file_and_no_other(folders):
     assert (folders / "before" / "report.html").read_text() == "edited"
 
 
+def test_archives_give_the_report_of_their_folders(folders, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    zips = [shutil.make_archive(f"{n}-results", "zip", folders / n) for n in ("before", "after")]
+    assert command("report", *zips).exit_code == 0
+    written = tmp_path / "results" / "after-report" / "report.html"
+    assert written.read_bytes() == (folders / "after" / "report.html").read_bytes()
+
+
+def test_doubtful_figures_are_flagged_by_what_happened_and_not_by_words():
+    def alerts(*results):
+        return [words(text) for text in re.findall(r'"alert">(.*)</p>', report_page(*results))]
+
+    drawn = mt.run(corridor(), scale="macro", random_trips=20, duration=600)
+    named = {"provenance.read": ["Demand from 'no random trips.csv'."]}
+    given = mt.run(corridor(), scale="macro", duration=300, **named)
+    assert alerts(given) == []
+    random, demand, time = alerts(drawn, given)
+    assert "made up at random" in random
+    assert demand.startswith("The demand differs")
+    assert "covers 10 min and the run after 5 min" in time
+
+
 def test_wrong_folders(folders, tmp_path):
     assert "holds no complete result" in command("report", tmp_path).stderr
     assert command("report", *[folders / "after"] * 3).exit_code == 2
@@ -72,6 +95,15 @@ def test_junctions_and_changed_plans():
     text = words(report_page(mt.run(before), mt.run(after)))
     assert "Level before Level after" in text
     assert re.search(r"Signal plans that changed .* offset 0 s .* offset 7 s", text)
+
+
+def test_driving_across_a_junction_is_no_delay():
+    across = [{"from": "a", "to": "b", "length": 40}]
+    result = mt.run(corridor(), scale="micro", movements=across)
+    assert result.junctions["delay"].tolist() == pytest.approx([0], abs=0.05)
+    text = words(report_page(result))
+    assert "Mean delay 0 s" in text
+    assert "No road loses enough time to list" in text
 
 
 def test_the_fit_to_counts():
