@@ -15,7 +15,7 @@ from mesa_traffic.reporting.words import MISSING
 from mesa_traffic.results.result import Result
 from mesa_traffic.scenario.geometry import Geometry
 
-# Results of earlier releases have this note, and no count of their random trips.
+# The reader's note, which is all that a saved scenario keeps of them.
 _RANDOM_TRIPS = re.compile(r"[\d,]+ random trips? in the first hour, with seed \d+\.")
 
 
@@ -89,8 +89,7 @@ class Case:
     @property
     def has_random_trips(self) -> bool:
         """Whether its trips were drawn between random places."""
-        found = self.scenario.provenance
-        return "random_trips" in found.counts or any(map(_RANDOM_TRIPS.fullmatch, found.read))
+        return any(map(_RANDOM_TRIPS.fullmatch, self.scenario.provenance.read))
 
     def a_trip(self, hours: float) -> float:
         """Vehicle-hours, as seconds a trip."""
