@@ -69,7 +69,11 @@ class WeakForm:
         samples = min(max(SAMPLES_PER_CROSSING * crossings, FEWEST_SAMPLES), MOST_SAMPLES)
         # Samples fall on whole steps, so that they cut none short.
         every = plan.dt * max(math.floor(plan.duration / samples / plan.dt), 1)
-        self._times = np.append(np.arange(0, plan.duration - every / 2, every), plan.duration)
+        self._controls = simulation.controls[plan.scales[0]]
+        edges = self._smooth_periods()
+        starts = [np.arange(a, max(b - every / 2, (a + b) / 2), every) for a, b in pairwise(edges)]
+        self._times = np.concatenate([*starts, edges[-1:]])
+        self._periods = np.searchsorted(self._times, edges)
         self._rates: list[float] = []
 
     def step(self) -> None:
@@ -82,12 +86,26 @@ class WeakForm:
         self._sample_before(math.inf)
         edges, mu, _ = self._state()
         final = self._integral(self._duration, edges, mu)
-        return float(simpson(self._rates, x=self._times)) + self._initial() - final
+        periods = (slice(first, last + 1) for first, last in pairwise(self._periods))
+        inner = sum(float(simpson(self._rates[each], x=self._times[each])) for each in periods)
+        return inner + self._initial() - final
+
+    def _smooth_periods(self) -> Floats:
+        """Their edges. A step in which a limit changes is a period of its own, as v* jumps in it."""
+        plan = self._simulation.plan
+        steps = [
+            round(self._controls.whole_step(action.time) / plan.dt) + after
+            for action in plan.scenario.actions
+            if action.speed and plan.network.index[str(action.road)] in self._path
+            for after in (0, 1)
+        ]
+        starts = plan.dt * np.unique([0, *steps])
+        return np.append(starts[starts < self._duration * (1 - 1e-9)], self._duration)
 
     def _sample_before(self, until: float) -> None:
         while len(self._rates) < len(self._times) and self._times[len(self._rates)] < until:
             time = float(self._times[len(self._rates)])
-            self._simulation.scheduler.advance(time)
+            self._controls.advance(time, time)
             edges, mu, speed = self._state()
             # φ may not be defined outside the run.
             early = max(time - 1e-6 * self._duration, 0.0)
@@ -112,9 +130,10 @@ class WeakForm:
         rank = np.arange(len(x))
         ahead = np.minimum(rank + followed(links.lanes).astype(np.int64)[places], len(x) - 1)
         omega = (ahead - rank) * length / np.maximum(lane_metres[ahead] - lane_metres, 1e-100)
-        speed = links.speed[places]
+        now = simulation.scheduler.fleet.links[self._path]  # under the limits that are in force
+        speed = now.speed[places]
         for law, own in each_law(simulation.plan.network.law, links.law[places]):
-            speed[own] *= speeds(law, links.critical[places[own]], omega[own])
+            speed[own] *= speeds(law, now.critical[places[own]], omega[own])
         if simulation.plan.network.classes.active:  # ω alone does not then give the speed.
             speed = driven
         # Vehicles abreast share the gap ahead of them.

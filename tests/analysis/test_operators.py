@@ -121,6 +121,20 @@ def test_weak_residual_is_of_first_order(name, settings):
     assert 3 < coarse / fine < 5
 
 
+@pytest.mark.parametrize("law", ["greenshields", "triangular"])
+def test_weak_residual_follows_a_limit_that_changes_between_two_records(law):
+    road = {"id": "1", "from": "A", "to": "B", "length": 2000, "speed": 20}
+    scenario = mt.Scenario(
+        roads=[road | {"density": [(100, 700, 0.15)]}],
+        law=law,
+        duration=100,
+        record_every=50,
+        actions=[{"time": 12.34, "road": "1", "speed": 6}, {"time": 61, "road": "1", "speed": 15}],
+    )
+    coarse, fine = (weak_residual(scenario, vehicle_length=size) for size in (1, 0.25))
+    assert 3 < coarse / fine < 5
+
+
 def test_weak_residual_sees_vehicles_that_break_the_law():
     class Parked(mt.Vehicle):
         max_speed = 0
