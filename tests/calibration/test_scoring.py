@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mesa_traffic as mt
+from mesa_traffic.readers.observed.reading import read_observed
 from tests.calibration.cases import counts, fork, warnings
 from tests.commands import assert_refused, command
 
@@ -55,6 +56,27 @@ def test_lanes_are_added_up_and_flows_are_hourly():
         {"road": "a", "lane": [1, 2], "start": 600, "end": 1200, "flow": [300, 600]}
     )
     assert mt.run(fork(scale="micro"), observed=table).fit["measured_count"].tolist() == [150]
+
+
+@pytest.mark.parametrize(
+    ("rows", "count", "message"),
+    [
+        ([(1, "", 50), (2, "", 100), ("Total", "", 150)], [150], ""),
+        ([(1, "car", 40), (1, "bus", 10), (1, "all", 50), (2, "car", 100)], [150], ""),
+        ([(1, "", 50), (2, "", 100), (1, "", 50)], [150], ""),
+        ([(1, "", 50), (2, "", 100), (1, "", 70), (2, "", 120)], [170], "such as 150 and 190"),
+        ([(1, "", 50)], [], "a lane or a class on 'a' has no count"),
+        ([(1, "", 50), (2, "", None)], [], "a lane or a class on 'a' has no count"),
+    ],
+)
+def test_lanes_and_classes_count_once_each(rows, count, message):
+    table = pd.DataFrame(
+        [(0, 1, "", 40), (0, 2, "", 80), *((600, *row) for row in rows)],
+        columns=["start", "lane", "class", "count"],
+    )
+    observed = read_observed(table.assign(road="a", end=table["start"] + 600), fork())
+    assert observed.table["count"].tolist() == [120, *count]
+    assert [message in note for note in observed.warnings] == [True] * bool(message)
 
 
 def test_edge_data_is_on_the_clock_of_the_source(tmp_path):

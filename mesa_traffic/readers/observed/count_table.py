@@ -9,10 +9,12 @@ from mesa_traffic.readers.demand.columns import TIMES, seconds_per
 from mesa_traffic.readers.demand.rows import Periods
 from mesa_traffic.readers.files import File
 from mesa_traffic.readers.observed.measured import Measurement, Observed
+from mesa_traffic.readers.observed.parts import Part, added_up
 from mesa_traffic.readers.observed.places import Places
 from mesa_traffic.readers.sieve import Sieve
 from mesa_traffic.readers.tables import Row, Table
 from mesa_traffic.readers.times import HOUR
+from mesa_traffic.readers.values import clean_id
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.scenario.units import SPEED_UNITS
 
@@ -39,13 +41,14 @@ def read_count_table(file: File, scenario: Scenario) -> Observed:
     table = Table.read(file, COLUMNS, (), names=scenario.network.index)
     _check_columns(table)
     places, periods, sieve = Places(scenario, file), Periods(table), Sieve("row")
-    parts: dict[tuple[str, str], list[Measurement]] = {}
+    parts = []
     for row in table.rows:
         with sieve:
             if measurement := _measurement(row, places, periods):
-                parts.setdefault((row.text("lane"), row.text("class")), []).append(measurement)
-    warnings = [*sieve.warnings(), *table.notes.values()]
-    rows = _added_up(list(parts.values()))
+                lane, kind = (clean_id(row.text(name)).lower() for name in ("lane", "class"))
+                parts.append((Part(lane, kind), measurement))
+    rows, gaps = added_up(file.name, parts)
+    warnings = [*sieve.warnings(), *table.notes.values(), *gaps]
     warnings += places.warnings(len({(row.road, row.next_road, row.detector) for row in rows}))
     if not periods.stated:
         warnings.append(f"{file.name} has no start and end, so its counts are of the first hour.")
@@ -118,22 +121,6 @@ def _place(row: Row, places: Places) -> tuple[str, str, str]:
         after = places.turn(road, row.raw("next_road"), row.line)
         return road if after else "", after, ""
     return road, after, ""
-
-
-def _added_up(parts: list[list[Measurement]]) -> list[Measurement]:
-    """One measurement from those of the lanes or classes of a place and period."""
-    if len(parts) == 1:
-        return parts[0]
-    together: dict[Measurement, list[Measurement]] = {}
-    for row in (row for part in parts for row in part):
-        together.setdefault(row._replace(count=0, speed=0, position=0), []).append(row)
-    rows = []
-    for same in together.values():
-        timed = [(row.count if row.count >= 0 else 1, row.speed) for row in same if row.speed > 0]
-        pace = sum(count / speed for count, speed in timed)
-        speed = sum(count for count, _ in timed) / pace if pace else math.nan
-        rows.append(same[0]._replace(count=sum(row.count for row in same), speed=speed))
-    return rows
 
 
 def _are_kmh(table: Table, rows: list[Measurement], scenario: Scenario) -> bool:

@@ -68,7 +68,8 @@ def _without_blanks(observed: Observed) -> Observed:
     table = observed.table
     measured = table["count"].notna() | table["speed"].notna()
     if not measured.any():
-        raise InputError(f"{observed.name}: every count and speed is empty. Fill some in.")
+        cause = f"{observed.name}: every count and speed is empty. Fill some in."
+        raise InputError(" ".join([cause, *observed.warnings]))
     heard = set(table["place"][measured])
     if not (silent := [place for place in table["place"].unique() if place not in heard]):
         return observed.keeping(measured)
