@@ -59,6 +59,15 @@ class Action(Part):
         return self
 
 
+def refuse_paths(name: str, actions: Sequence[Action], changed: str) -> None:
+    """A path suits one trip of one run, so a study that changes the run cannot keep it."""
+    if any(action.path for action in actions):
+        raise InputError(
+            f"{name} has actions that give a trip a path, and under {changed} that "
+            "trip would be elsewhere. Remove them."
+        )
+
+
 def check_action(network: Network, signals: Sequence[Signal], action: Action, place: str) -> None:
     """Refuse an action that names what the scenario does not have."""
     if action.road is not None:

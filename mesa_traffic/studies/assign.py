@@ -10,6 +10,7 @@ import pandas as pd
 from macro.errors import InputError
 from macro.roads.traffic import Incident
 from mesa_traffic.readers.loading import load
+from mesa_traffic.scenario.actions import refuse_paths
 from mesa_traffic.scenario.parts import Demand
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.plan import Plan
@@ -55,6 +56,7 @@ def assign(
     """
     _check(gap, iterations, slice_length)
     scenario = _freed(_closed(load(source, **settings), close), free_routes)
+    refuse_paths(scenario.name, scenario.actions, "other routes")
     plan = Plan(scenario)
     plan.check_traffic()
     travellers, empty = Travellers(plan, slice_length), when_empty(plan)

@@ -19,6 +19,7 @@ from mesa_traffic.readers.observed.station_table import of_stations
 from mesa_traffic.readers.stations import Stations, draft_of
 from mesa_traffic.readers.values import Units, finite
 from mesa_traffic.results.result import Result
+from mesa_traffic.scenario.actions import refuse_paths
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.studies.run import Interrupted, run
 
@@ -147,11 +148,14 @@ def carry_out(task: Task, progress: Callable[[Progress], object] | None = None) 
 def _demand_task(scenario: Scenario, observed: Observed, hold_out: Any) -> Task:
     from mesa_traffic.studies.demand.fitting import DemandFit
 
+    refuse_paths(scenario.name, scenario.actions, "another demand")
     table = observed.table
     names = table["place"][table["use"] != FAULTY].unique().tolist()
     held = _held_out(hold_out, names, [*table["place"], *table["road"]], scenario.seed)
     # A road's turns would give its count away.
     rows = table["place"].isin(held) | table["road"].isin(held)
+    if rows.all():
+        raise InputError(f"--hold-out leaves no count of {observed.name} to fit. Hold out less.")
     observed = observed.using(~rows, FITTED).using(rows, HELD_OUT)
     # So `run` on the fitted scenario lines the counts up in the same way.
     if observed.on_clock and observed.begin != scenario.provenance.begin:

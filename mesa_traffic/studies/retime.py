@@ -10,6 +10,7 @@ import numpy as np
 from macro.errors import InputError, listing
 from macro.roads.stages import MIN_GREEN
 from mesa_traffic.readers.loading import load
+from mesa_traffic.scenario.actions import refuse_paths
 from mesa_traffic.scenario.schema import Scenario
 from mesa_traffic.simulation.plan import Plan
 from mesa_traffic.studies.interrupts import Patience
@@ -69,11 +70,7 @@ def retime(
             f"{scenario.name} has {len(controllers):,} signal plans, and the limit is "
             f"{MOST_PLANS:,}. Retime a part of the network."
         )
-    if any(action.path for action in scenario.actions):
-        raise InputError(
-            f"{scenario.name} has actions that give a trip a path, and under other timings that "
-            "trip would be elsewhere. Remove them."
-        )
+    refuse_paths(scenario.name, scenario.actions, "other timings")
     plan = Plan(_for_trials(scenario))
     plan.check_traffic()
     trials = Trials(plan, controllers)

@@ -150,3 +150,12 @@ def test_ctrl_c_keeps_the_best_so_far(ctrl_c):  # noqa: F811
         mt.calibrate(scenario, counts(b=1400), progress=progress)
     assert stop.value.result.summary["calibration"]["interrupted"]
     assert stop.value.result.fit["simulated_count"].item() == pytest.approx(450, abs=2)
+
+
+def test_a_fit_that_could_not_mean_anything_is_refused():
+    with pytest.raises(mt.InputError, match="Hold out less"):
+        mt.calibrate(fork(), counts(b=900), hold_out="b")
+    steered = fork(actions=[{"time": 0, "trip": 5, "path": ["a", "b"]}])
+    for study in (lambda: mt.calibrate(steered, counts(b=900)), lambda: mt.assign(steered)):
+        with pytest.raises(mt.InputError, match="that trip would be elsewhere"):
+            study()
