@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,14 @@ from mesa_traffic.simulation.simulation import Simulation
 from mesa_traffic.simulation.switchboard import Switchboard
 
 _HOUR = 3600.0  # the length of an episode that has neither a duration nor demand
+# What takes the place of the keywords that a script for sumo-rl usually has.
+_SUMO_RL = {
+    "num_seconds": "give duration",
+    "sumo_seed": "give seed",
+    "yellow_time": "the amber is that of the signal's plan",
+    "min_green": "it is the min of each phase of the signal's plan",
+    "observation_class": "give observation_fn",
+}
 
 Observation = NDArray[np.float32]
 Space = spaces.Space[Any]
@@ -51,8 +59,12 @@ class Episodes:
     ) -> None:
         if not isinstance(delta_time, float | Real) or not 1e-3 <= delta_time < math.inf:
             raise InputError(f"delta_time must be a positive number of seconds, not {delta_time!r}")
-        if not callable(reward_fn) and reward_fn not in REWARDS:
-            raise InputError(f"unknown reward_fn {reward_fn!r}. {suggestion(reward_fn, REWARDS)}")
+        if not callable(reward_fn) and str(reward_fn) not in REWARDS:
+            advice = suggestion(str(reward_fn), REWARDS)
+            raise InputError(f"unknown reward_fn {reward_fn!r}. {advice}")
+        for name, function in (("observation_fn", observation_fn), ("action_fn", action_fn)):
+            if not (function is None or callable(function)):
+                raise InputError(f"{name} must be a function, not {function!r}")
         self._step, self._reward_fn = float(delta_time), reward_fn
         self._observation_fn, self._action_fn = observation_fn, action_fn
         self.plan = _planned(source, settings, self._step)
@@ -170,8 +182,17 @@ class Episodes:
         return spaces.Box(-np.inf, np.inf, np.shape(self._observation_fn(signal)), np.float32)
 
 
+def checked_seed(seed: Any) -> int:
+    """A seed as both libraries take it. NumPy's integers count."""
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    return int(seed)
+
+
 def _planned(source: Any, settings: dict[str, Any], step: float) -> Plan:
     """One scale, each signal's first plan, and an end."""
+    for name in sorted(settings.keys() & _SUMO_RL):
+        raise InputError(f"{name} is a keyword of sumo-rl. Here, {_SUMO_RL[name]}.")
     scenario = load(source, **settings)
     if not scenario.signals:
         raise InputError(f"{scenario.name} has no signals to run. Add some under [[signals]].")

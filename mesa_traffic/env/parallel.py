@@ -8,7 +8,7 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from macro.errors import InputError, suggestion
-from mesa_traffic.env.episodes import Episodes, Observation, Space
+from mesa_traffic.env.episodes import Episodes, Observation, Space, checked_seed
 from mesa_traffic.env.lanes import STOPPED, WAITED
 from mesa_traffic.simulation.simulation import Simulation
 
@@ -57,7 +57,7 @@ class ParallelSignals(ParallelEnv):  # type: ignore[misc]
         if seed is None and self._rng is not None:
             seed = int(self._rng.integers(2**63))
         else:
-            seed = self._episodes.plan.scenario.seed if seed is None else seed
+            seed = self._episodes.plan.scenario.seed if seed is None else checked_seed(seed)
             self._rng = np.random.default_rng(seed)
         self._episodes.reset(seed)
         self.agents = list(self.possible_agents)
@@ -66,6 +66,8 @@ class ParallelSignals(ParallelEnv):  # type: ignore[misc]
     def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ...]:
         """Act, and run for `delta_time`. A signal without an action stays as it is."""
         episodes, names = self._episodes, self.possible_agents
+        if not isinstance(actions, Mapping):
+            raise InputError(f"give the actions by agent, as in {{{names[0]!r}: 0}}")
         for name in actions.keys() - self.signals.keys():
             raise InputError(f"there is no agent {name!r}. {suggestion(str(name), names)}")
         episodes.step([actions.get(name) for name in names])

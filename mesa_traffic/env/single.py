@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from macro.errors import InputError
-from mesa_traffic.env.episodes import Episodes, Space
+from mesa_traffic.env.episodes import Episodes, Space, checked_seed
 from mesa_traffic.env.lanes import STOPPED, WAITED
 from mesa_traffic.simulation.simulation import Simulation
 
@@ -38,6 +38,7 @@ class SignalEnv(gymnasium.Env[Any, Any]):
         """Begin an episode. Without a seed, the first has the scenario's."""
         if seed is None and not self._seeded:
             seed = self._episodes.plan.scenario.seed
+        seed = None if seed is None else checked_seed(seed)
         super().reset(seed=seed)
         self._seeded = True
         self._episodes.reset(int(self.np_random.integers(2**63)) if seed is None else seed)
