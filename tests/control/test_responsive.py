@@ -42,6 +42,12 @@ def test_it_beats_an_even_split_under_unequal_random_demand(control):
     assert own[0] == pytest.approx(own[1], rel=0.05)
 
 
+def test_max_pressure_lets_the_last_trace_of_a_density_go():
+    scenario = responsive("max-pressure", (600, 0.003), arrivals="even", scale="macro")
+    summary = mt.run(scenario.replace(duration=None)).summary
+    assert (summary["ended"], summary["warnings"]) == ("arrived", [])
+
+
 @SCALES
 def test_an_actuated_green_lasts_from_its_minimum_to_its_maximum(scale):
     limits = {"signals.J.phases.0.max": 33.5, "signals.J.phases.2.min": 7}

@@ -63,7 +63,9 @@ def most_pressing(board: Board, wires: Wires, number: int, seen: Floats, time: f
     shown = wires.rates[head.by_turn + controller.phase * count :]
     turns = wires.turns[head.first_turn : head.end_turn]
     waiting_since = board.waiting_since[head.first_turn : head.end_turn]
+    unit = 0.0  # A vehicle or, when less is left, all that there is: the last trace must go too.
     for k, turn in enumerate(turns):
+        unit = min(unit + seen[COMING, turn], 1.0)
         waits = shown[k] == 0 and seen[NEAR, turn] >= DETECTED
         waiting_since[k] = min(waiting_since[k], time) if waits else math.inf
     spent = time > controller.since + board.phases[controller.phase].most - MOMENT
@@ -78,11 +80,11 @@ def most_pressing(board: Board, wires: Wires, number: int, seen: Floats, time: f
             weight = max(seen[COMING, turn] - beyond, 0.0)
             if time - waiting_since[k] > LONGEST_WAIT:
                 weight += _URGENT * (time - waiting_since[k])
-            pressure += rates[k] * (weight + _TIE)
+            pressure += rates[k] * (weight + _TIE * unit)
             gain += weight if rates[k] > shown[k] else 0.0
         if phase == controller.phase:
             own = 0.0 if spent else pressure
-        elif gain > _TRACE and pressure > highest:
+        elif gain > _TRACE * unit and pressure > highest:
             best, highest = phase, pressure
     bias = BIAS
     if is_extended(wires, head, controller.phase, seen):
