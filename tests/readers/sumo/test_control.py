@@ -113,6 +113,15 @@ def test_speed_signs(lanes, steps, speed, actions, warning, load):
     assert len(scenario.provenance.assumed) == bool(warning)
 
 
+@pytest.mark.parametrize(("sigma", "speed"), [(0, 4), (0.5, 4 - 0.5 * 2.6 / 2)])
+def test_drivers_dawdle_below_a_sign_as_below_any_limit(sigma, speed, load):
+    """SUMO's driver loses up to sigma × accel in each second, which tells most at a low limit."""
+    kind = tag("vType", id="DEFAULT_VEHTYPE", sigma=sigma, speedDev=0)
+    sign = tag("variableSpeedSign", tag("step", time=0, speed=4), id="s", lanes="main_0 main_1")
+    network = load(kind + FLOW, sign).network
+    assert network.links.speed[network.index["main"]] == pytest.approx(speed)
+
+
 def rerouter(*closings, times=None, **attributes):
     interval = tag("interval", *closings, **times or {"begin": 0, "end": 9000})
     return tag("rerouter", interval, id="r", **{"edges": "in"} | attributes)
