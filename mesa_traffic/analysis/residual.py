@@ -91,7 +91,7 @@ class WeakForm:
         return inner + self._initial() - final
 
     def _smooth_periods(self) -> Floats:
-        """Their edges. A step in which a limit changes is a period of its own, as v* jumps in it."""
+        """Their edges. A step in which a limit changes is one, since v* jumps there."""
         plan = self._simulation.plan
         steps = [
             round(self._controls.whole_step(action.time) / plan.dt) + after
