@@ -79,6 +79,15 @@ def test_lanes_and_classes_count_once_each(rows, count, message):
     assert [message in note for note in observed.warnings] == [True] * bool(message)
 
 
+def test_speeds_at_named_detectors_are_no_table_of_stations():
+    scenario = fork(detectors=[{"id": "loop 1", "road": "a"}])
+    table = pd.DataFrame(
+        {"detector": ["Loop\N{NO-BREAK SPACE}1"], "start": 0, "end": 600, "count": 90, "speed": 18}
+    )
+    rows = read_observed(table, scenario).table[["place", "count", "speed"]]
+    assert rows.to_numpy().tolist() == [["loop 1", 90, 18]]
+
+
 def test_edge_data_is_on_the_clock_of_the_source(tmp_path):
     file = tmp_path / "edges.xml"
     file.write_text(

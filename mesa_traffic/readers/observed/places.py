@@ -13,17 +13,21 @@ _MOST_NAMED = 5
 
 
 class _Ids:
-    """Letter case and a spreadsheet's `.0` count only where they tell two ids apart."""
+    """Letter case, spaces and a spreadsheet's `.0` count only where they tell two ids apart."""
 
     def __init__(self, ids: Iterable[str]) -> None:
         self.ids = dict.fromkeys(ids)
         self._folded: dict[str, str] = {}
         for name in self.ids:
-            key = clean_id(name).casefold()
+            key = _folded(name)
             self._folded[key] = "" if key in self._folded else name
 
     def find(self, label: str) -> str:
-        return label if label in self.ids else self._folded.get(clean_id(label).casefold(), "")
+        return label if label in self.ids else self._folded.get(_folded(label), "")
+
+
+def _folded(label: str) -> str:
+    return " ".join(clean_id(label).casefold().split())
 
 
 class Places:

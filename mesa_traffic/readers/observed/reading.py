@@ -49,7 +49,8 @@ def source_window(source: Any, observed: Any, window: Any) -> dict[str, Any]:
 
 def _holds_stations(file: File) -> bool:
     """A table of counts has several of the same columns, but names its places."""
-    return holds_stations(file) and not find_header(file, COLUMNS)[3] & {"road", "from"}
+    named = find_header(file, COLUMNS)[3] & {"road", "from"}
+    return not named and holds_stations(file, placed=True)
 
 
 def table_file(source: Any, name: str) -> File:

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -35,11 +36,16 @@ _MOST_FLOW = 40_000.0  # veh/h, likewise
 _WARM_UP, _WARM_UP_SPEED = 1800.0, 15.0  # s at least, and the time to drive it all at this m/s
 
 
-def holds_stations(file: File) -> bool:
-    """Whether a file is a table of stations, even one that lacks a column."""
+def holds_stations(file: File, placed: bool = False) -> bool:
+    """Whether a file is a table of stations, even one that lacks a column.
+
+    With `placed`, that may not be the position.
+    """
     header, found = find_header(file, _COLUMNS)[2:]
     if {"scale", "road"} <= set(header):
         return False  # the results of a run
+    if placed and "position" not in found:
+        return False
     timed = bool({"time", "date"} & found)
     return timed + ("position" in found) + bool({"count", "flow"} & found) + (
         "speed" in found
@@ -49,9 +55,11 @@ def holds_stations(file: File) -> bool:
     )
 
 
-def read_stations(file: File, units: Units | None = None, window: str | None = None) -> Stations:
+def read_stations(file: File, units: Units | None = None, window: Any = None) -> Stations:
     """The measurements in a window and shortly before it, in driving order, with the faults."""
     units = units or Units()
+    if window is not None:
+        window = "-".join(map(str, window)) if isinstance(window, tuple | list) else str(window)
     table = _table(file)
     times = _times(table)
     time_unit = units.time or unit_named(table.units.get("time", ""), "time")
