@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from macro.errors import InputError, suggestion
+from macro.errors import InputError, listing, suggestion
 from mesa_traffic.readers.files import File, on_disk
 from mesa_traffic.readers.loading import from_draft, load, load_stations
 from mesa_traffic.readers.observed.measured import FAULTY, FITTED, HELD_OUT, Observed
@@ -28,6 +28,11 @@ if TYPE_CHECKING:
 
 DIAGRAM = "fundamental-diagram.png"
 _FITTING = 0.85  # of the progress. The rest is the run of what was fitted.
+# The keys of a scenario that say what is simulated, and not how.
+_TRAFFIC = (
+    "law", "junction", "jam_spacing", "demand_factor", "roads", "demand", "drivers", "classes",
+    "signals", "incidents", "actions", "meters",
+)  # fmt: skip
 
 
 class Progress(NamedTuple):
@@ -199,9 +204,20 @@ def _motorway_task(stations: Stations, hold_out: Any, settings: dict[str, Any]) 
         rows = observed.table["place"].isin(held)
         observed = observed.using(~rows, FITTED).using(rows, HELD_OUT)
         details = {"kind": "motorway", **found.details}
-        return Fitted(scenario, observed, details, found.notes, found.interrupted)
+        notes = [*found.notes, *_unfitted(found.scenario, scenario)]
+        return Fitted(scenario, observed, details, notes, found.interrupted)
 
     return Task(first_guess, fit)
+
+
+def _unfitted(fitted: Scenario, changed: Scenario) -> list[str]:
+    """A warning if the settings make another motorway of the one that was fitted."""
+    keys = [key for key in _TRAFFIC if getattr(fitted, key) != getattr(changed, key)]
+    note = (
+        f"The settings change {listing(keys)} after the fit, so the scores are not those of the "
+        "fitted motorway. Give them to `run` on the fitted scenario instead."
+    )
+    return [note] * bool(keys)
 
 
 def _law_task(file: File, hold_out: Any, settings: dict[str, Any]) -> Task:
@@ -249,6 +265,8 @@ def _held_out(hold_out: Any, drawable: Sequence[str], known: Iterable[str], seed
         return []
     names = dict.fromkeys(known)
     if not (isinstance(hold_out, str) and hold_out in names) and (share := _share(hold_out)):
+        if not drawable:
+            raise InputError("--hold-out: there is no place that the fit can spare. Leave it out.")
         order = np.random.default_rng([seed, 5]).permutation(len(drawable))
         return [drawable[k] for k in order[: max(round(share * len(drawable)), 1)]]
     if isinstance(hold_out, str) and hold_out not in names:
