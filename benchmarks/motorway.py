@@ -1,6 +1,6 @@
 """Print how well fitted motorways match and predict their stations.
 
-uv run python -m benchmarks.motorway [days] [waves] [known] [--data FOLDER ABOVE measured/]
+uv run python -m benchmarks.motorway [days] [waves] [known] [steady] [--data FOLDER ABOVE measured/]
 
 Every figure comes from a run of the fitted scenario, after it has been saved and read again.
 """
@@ -18,7 +18,9 @@ import mesa_traffic as mt
 from benchmarks import made_motorway
 from mesa_traffic.readers.loading import load_stations
 from mesa_traffic.readers.stations import Stations
+from mesa_traffic.readers.stations.motorway import Survey
 from mesa_traffic.studies.motorway import MotorwayFit, fit_motorway
+from mesa_traffic.studies.motorway.diagram import Diagram
 
 # Jams that come in from beyond the last station.
 JAMS = [
@@ -126,9 +128,25 @@ def known(folder: Path) -> None:
         )
 
 
+def steady(folder: Path) -> None:
+    """The wave speed that the points of nearly steady queues give, on many days."""
+    errors, rng = [], np.random.default_rng(3)
+    for seed in range(200, 220):
+        wave, period = rng.uniform(4, 6.5), (30, 60, 120, 300)[seed % 4]
+        scenario = made_motorway.motorway(wave=wave, period=period)
+        table = made_motorway.stations(scenario, scale="micro", arrivals="random", seed=seed)
+        table.to_csv(folder / "made.csv", index=False)
+        if found := Diagram(Survey(load_stations(folder / "made.csv"))).wave:
+            errors.append(abs(found / wave - 1))
+    print(
+        f"measured on {len(errors)} of 20 days, within 5% on {np.sum(np.less(errors, 0.05))}: "
+        f"median {np.median(errors):.1%}, worst {max(errors):.1%}"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=["days", "waves", "known"])
+    parser.add_argument("parts", nargs="*", default=["days", "waves", "known", "steady"])
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--window", default="14:00-20:00")
     arguments = parser.parse_args()
@@ -139,6 +157,8 @@ def main() -> None:
             waves(arguments.data, Path(folder))
         if "known" in arguments.parts:
             known(Path(folder))
+        if "steady" in arguments.parts:
+            steady(Path(folder))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Fitting a motorway to stations that the product itself made."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mesa_traffic as mt
@@ -10,6 +11,7 @@ from mesa_traffic.readers.loading import from_draft, load_stations
 from mesa_traffic.readers.stations.motorway import Survey, draft_from
 from mesa_traffic.studies.motorway import fit_motorway
 from mesa_traffic.studies.motorway.corridor import Corridor
+from mesa_traffic.studies.motorway.diagram import Diagram
 from mesa_traffic.studies.motorway.unknowns import Unknowns
 
 WAVE = 6.2
@@ -64,6 +66,41 @@ def test_known_laws_come_back_and_a_station_left_out_is_predicted(table, read):
     assert fit.scenario.drivers.hesitation == 0
     speed = measured(fit.scenario, stations)[1]
     assert np.sqrt(np.mean((speed - stations.speed)[:, 4] ** 2)) < 0.3 * stations.speed[:, 4].std()
+
+
+def test_the_wave_speed_of_a_nearly_steady_queue_survives_errors_in_timing(read):
+    """Each vehicle is timed at a point of the branch, and some are counted a minute late."""
+    rng, minutes = np.random.default_rng(0), np.arange(120)
+    speed = np.where((minutes > 10) & (minutes < 110), 7.0, 30.0)
+    speed[20:50] += rng.uniform(0, 3, 30)
+    count = 60 * 0.4 * WAVE * speed / (WAVE + speed)
+    late = np.where((minutes >= 20) & (minutes < 49), rng.integers(-2, 3, 120), 0)
+    rows = {
+        "time (s)": 60 * minutes,
+        "count": count + np.diff(late, prepend=0),
+        "speed (m/s)": speed,
+    }
+    frame = pd.concat(pd.DataFrame(rows | {"position (m)": x}) for x in (0, 500))
+    assert Diagram(Survey(read(frame))).wave == pytest.approx(WAVE, rel=0.05)
+
+
+def test_errors_in_a_steady_queue_show_no_wave_speed_and_stated_lanes_stay_possible(read):
+    rng, minutes = np.random.default_rng(0), np.arange(120)
+    speed = np.where((minutes > 10) & (minutes < 110), 7.0, 30.0) + rng.normal(0, 0.7, 120)
+    rows = {"time (s)": 60 * minutes, "count": rng.normal(70, 3, 120), "speed (m/s)": speed}
+    frame = pd.concat(pd.DataFrame(rows | {"position (m)": x, "lanes": 3}) for x in (0, 500))
+    unknowns = Unknowns(Survey(read(frame)))
+    assert not unknowns.diagram.shows_wave
+    extremes = unknowns.motorways(np.array([unknowns.low, unknowns.high]))
+    assert extremes.jam_spacing.ravel() == pytest.approx([6, 10])
+
+
+def test_settings_that_undo_the_fit_are_named(table):
+    ends = table[table["position (km)"].isin(["12.0", "12.8"])]
+    result = mt.calibrate(ends, window=("15:00", "15:15"), scale="macro", demand_factor=2)
+    assert "change 'demand_factor' after the fit" in " ".join(result.summary["warnings"])
+    with pytest.raises(mt.InputError, match="no place that the fit can spare"):
+        mt.calibrate(ends, hold_out=0.3)
 
 
 def stop_after(rounds):

@@ -9,7 +9,7 @@ from scipy.ndimage import binary_erosion
 
 from macro.compiled.arrays import Flags, Floats, Ints
 from macro.roads.network import JAM_SPACING
-from mesa_traffic.readers.stations.measured import CONGESTED, upper
+from mesa_traffic.readers.stations.measured import CONGESTED, mean_of_known, moving_mean, upper
 from mesa_traffic.readers.stations.motorway import WAVE, Motorway, Survey
 
 _LEAST_SCATTER = 0.002  # as a part of a station's highest flow
@@ -18,6 +18,10 @@ _CLOSE = 0.02
 _WAVES = WAVE * np.geomspace(0.5, 2, 141)
 _STEADY = 0.03  # relative, of a speed
 _INDEPENDENT = 24  # points at one station: more than that repeat the same errors
+_FEWEST = 4  # points that are not steady, to give a slope
+_EDGE, _POOLED = 120.0, 600.0  # s: left out at each end of a queue; taken together
+_STRAY = 7.0  # median errors, which is about five standard deviations
+_BEYOND_CHANCE = 2.5  # standard deviations
 _DISCHARGE = 900.0  # s for which a queue's head must stand still to show a bottleneck
 
 
@@ -35,15 +39,16 @@ class Diagram:
         head = _lasting(head, max(round(_DISCHARGE / stations.period), 3))
         self._peak = survey.peak
 
-        error = _off_one_wave(np.where(queued, flow, np.nan), speed)
+        error = _one_wave(np.where(queued, flow, np.nan), speed)[1]
         self.scatter = _scatter(error)
-        self.is_close = self.scatter < _CLOSE
+        self.wave = _measured_wave(slow, flow, speed, stations.period)
+        self.is_close = self.scatter < _CLOSE or bool(self.wave)
         queued &= np.abs(error) < 3 * self.scatter
         self._station, self._weight = _weights(queued, self.scatter)
         self._flow, self._speed = flow[queued], speed[queued]
-        # Queues that always have the same speed give one point of the branch, and not its slope.
-        change = (speed / upper(np.where(queued, speed, np.nan), 0.5) - 1)[queued]
-        self.shows_wave = bool(len(change) and np.quantile(np.abs(change), 0.9) > _STEADY)
+        unsteady = _unsteady(np.where(queued, speed, np.nan))
+        varies = unsteady.sum() > 0.1 * queued.sum() and _together(queued, flow, speed)
+        self.shows_wave = bool(self.wave or varies)
 
         level = upper(np.where(head, flow, np.nan), 0.5)
         scatter = _scatter(np.where(head, flow - level, np.nan))
@@ -82,14 +87,51 @@ def _lasting(flags: Flags, intervals: int) -> Flags:
     return lasting
 
 
-def _off_one_wave(flow: Floats, speed: Floats) -> Floats:
-    """Each flow's distance from its station's branch, with the wave speed that suits all best."""
+def _unsteady(speed: Floats) -> Flags:
+    """Queues that always have the same speed give one point of the branch, and not its slope."""
+    unsteady: Flags = np.abs(speed / upper(speed, 0.5) - 1) > _STEADY
+    return unsteady
+
+
+def _together(queued: Flags, flow: Floats, speed: Floats) -> bool:
+    """Whether flows rise with speeds beyond chance. Errors alone make a steady queue vary too."""
+    points = (np.where(queued, values, np.nan) for values in (flow, speed))
+    a, b = ((values - mean_of_known(values, 0))[queued] for values in points)
+    return bool(a @ b * np.sqrt(len(a)) > _BEYOND_CHANCE * np.sqrt((a @ a) * (b @ b)))
+
+
+def _measured_wave(slow: Flags, flow: Floats, speed: Floats, period: float) -> float | None:
+    """The wave speed, if the queues' means over some minutes settle it on their own.
+
+    Means lie on the same straight branch. Short intervals make it seem flatter, as a vehicle may
+    be counted in one and timed in the next.
+    """
+    queued = _lasting(slow, 2 * max(round(_EDGE / period), 1) + 1)
+    if (unsteady := _unsteady(np.where(queued, speed, np.nan))).sum() < _FEWEST:
+        return None
+    # The points of a steady queue are all alike, which says nothing of the others' errors.
+    error = np.abs(_one_wave(np.where(queued, flow, np.nan), speed)[1])
+    queued &= error < _STRAY * max(np.median(error[unsteady]), _LEAST_SCATTER)
+    count = max(round(_POOLED / period), 1)
+    flow, density = (
+        np.where(_lasting(queued, count), moving_mean(np.where(queued, values, 0), count), np.nan)
+        for values in (flow, flow / speed)
+    )
+    if (unsteady := _unsteady(flow / density)).sum() < _FEWEST:
+        return None
+    wave, error = _one_wave(flow, flow / density)
+    return wave if np.median(np.abs(error[unsteady])) < _CLOSE / 4 else None
+
+
+def _one_wave(flow: Floats, speed: Floats) -> tuple[float, Floats]:
+    """The wave speed that suits all best, and each flow's distance from its station's branch."""
 
     def errors(wave: float) -> Floats:
         shape = _branch(wave, speed)
         return flow - shape * upper(flow / shape, 0.5)
 
-    return min(map(errors, _WAVES), key=lambda error: np.nansum(np.abs(error)))
+    best = min(_WAVES.tolist(), key=lambda wave: np.nansum(np.abs(errors(wave))))
+    return best, errors(best)
 
 
 def _scatter(errors: Floats) -> float:

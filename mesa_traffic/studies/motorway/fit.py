@@ -136,8 +136,11 @@ class _Stages:
         """From queues that are held in place to queues that the laws explain."""
         of, search = self.unknowns.of, self._search
         vector = capacity * of("capacity") + sag * of("sag") + 0.5 * of("exit_count")
-        vector += wave * of("wave") * self.unknowns.diagram.shows_wave
         free = ~of("hesitation", "relaxation")
+        if self.unknowns.knows_wave:  # The chance errors of a run would only lead away from it.
+            free &= ~of("wave")
+        elif self.unknowns.diagram.shows_wave:
+            vector += wave * of("wave")
         for number, (seconds, probes) in enumerate(_PULLED.items()):
             pulled = self._corridor(seconds)
             chosen = free if number else free & ~of("knots", "speed", "sag")
@@ -152,7 +155,7 @@ class _Stages:
         self._lowest += search.misfit.expected * math.log(1 - _WORTHWHILE)
         if self._hesitation:
             self._lowest = math.inf
-        free = free | of("hesitation", "relaxation")
+        free = free | of("hesitation", "relaxation", "wave")
         # Cautious drivers pass less, and their jams travel back more slowly.
         vector = plain + 0.15 * of("hesitation") + 0.05 * of("capacity") + 0.08 * of("wave")
         pulled = self._corridor(max(_PULLED))

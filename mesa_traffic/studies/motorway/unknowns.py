@@ -13,6 +13,7 @@ from mesa_traffic.studies.motorway.diagram import Diagram
 # m/s. The fastest usual wave is that of 2,600 veh/h a lane. Only points that lie close to one law
 # may prove another.
 _USUAL_WAVES, _POSSIBLE_WAVES = (3.3, 6.5), (2.5, 10.0)
+_USUAL_SPACINGS = (6.0, 10.0)  # m, of a stopped vehicle in stated lanes
 _KNOT_SPACING = 1800.0  # s, at least, between the corners of a ramp's correction
 _MOST_KNOTS = 600  # on all roads together
 _HELD = 0.002  # the spread of an unknown that the measurements cannot move
@@ -67,7 +68,9 @@ class Unknowns:
             KINDS["own_wave"].spread, 3 * self.diagram.scatter
         )
         self._waves = _POSSIBLE_WAVES if self.diagram.is_close else _USUAL_WAVES
-        self._wave = WAVE
+        self._wave = self.diagram.wave or WAVE
+        # Stated lanes tie the wave speed to the jam spacing, which is then searched for.
+        self.knows_wave = bool(self.diagram.wave and stations.lanes is None)
         if not self.diagram.shows_wave:
             self._wave = self.diagram.wave_of_whole_lanes()
             self.spread[self.of("wave", "own_wave")] = _HELD
@@ -79,6 +82,10 @@ class Unknowns:
         if stations.lanes is None:  # Past its bounds, it would have no slope to come back by.
             self.low[self.of("wave")], self.high[self.of("wave")] = np.log(
                 np.divide(self._waves, self._wave)
+            )
+        elif not self.diagram.is_close:
+            self.low[self.of("wave")], self.high[self.of("wave")] = np.log(
+                np.divide(_USUAL_SPACINGS, JAM_SPACING)
             )
         self.fastest = self.guess.speed * np.exp(KINDS["speed"].high)
         self._early = _early_arrivals(survey)
