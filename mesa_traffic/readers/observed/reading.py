@@ -49,7 +49,8 @@ def source_window(source: Any, observed: Any, window: Any) -> dict[str, Any]:
 
 def _holds_stations(file: File) -> bool:
     """A table of counts has several of the same columns, but names its places."""
-    return holds_stations(file) and not find_header(file, COLUMNS)[3] & {"road", "from"}
+    named = find_header(file, COLUMNS)[3] & {"road", "from"}
+    return not named and holds_stations(file, placed=True)
 
 
 def table_file(source: Any, name: str) -> File:
@@ -68,7 +69,8 @@ def _without_blanks(observed: Observed) -> Observed:
     table = observed.table
     measured = table["count"].notna() | table["speed"].notna()
     if not measured.any():
-        raise InputError(f"{observed.name}: every count and speed is empty. Fill some in.")
+        cause = f"{observed.name}: every count and speed is empty. Fill some in."
+        raise InputError(" ".join([cause, *observed.warnings]))
     heard = set(table["place"][measured])
     if not (silent := [place for place in table["place"].unique() if place not in heard]):
         return observed.keeping(measured)
