@@ -81,6 +81,7 @@ class Census:
         self._layout, wiring, grid = layout, layout.wiring, self._grid
         places = table(_Place, len(wiring.road))
         places.road, places.offset, places.is_lane = wiring.road, wiring.offset, wiring.are_lanes
+        places.fed = NONE
         places.fed[layout.road_count : len(layout.links)] = layout.routes.entry_roads
         places.across[wiring.ways] = wiring.way_lengths
         links, firsts, roads = wiring.side_by_side
@@ -104,7 +105,7 @@ class Census:
 class _Place(Row):
     """Where a link's vehicles count."""
 
-    road: int  # NONE for an origin
+    road: int  # NONE for an origin, or a stub of a hybrid run
     fed: int  # the road that an origin feeds
     stage: int  # the links that lie side by side have the same
     is_lane: bool
@@ -139,9 +140,10 @@ def _count(fleet: Fleet, where: _Map, time: float, counts: _Counts) -> None:
     for number, place in enumerate(where.places):
         link, road = fleet.links[number], place.road
         present = link.tail - link.head
-        if road == NONE:
+        if place.fed != NONE:
             sums[_WAITING, place.fed] = link.due + present
             sums[_ASKED, place.fed] = link.due + present + link.left
+        if road == NONE:
             continue
         along, queue = _count_cells(fleet, where, number, counts.density)
         counts.queues[place.stage] = max(counts.queues[place.stage], min(queue, link.length))
