@@ -85,7 +85,7 @@ class Plan:
             self._fit_to_cuts()
         self.last_departure = float(self.layout.flows.end.max(initial=0))
         self.duration = scenario.duration or self._default_duration()
-        self.warnings += self._late_trips()
+        self.warnings += [*self._late_trips(), *self._late_actions()]
         self.horizon = self.duration or self._guessed_end()
         self.record_every = scenario.record_every or self._default_interval()
         self._check_length()
@@ -242,6 +242,15 @@ class Plan:
         return [
             f"{cause} after the run ends at {self.duration:,.7g} s, so {total - asked:,.6g} of its "
             f"{total:,.6g} trips are not simulated. Use a longer --duration, or none."
+        ]
+
+    def _late_actions(self) -> list[str]:
+        late = [a.time for a in self.scenario.actions if a.time > (self.duration or math.inf)]
+        if not late:
+            return []
+        return [
+            f"The run ends at {self.duration:,.7g} s, so the actions from {min(late):,.7g} s on "
+            "are not carried out. Use a longer --duration, or earlier times."
         ]
 
     def _micro_step(self) -> float:

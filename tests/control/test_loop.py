@@ -95,3 +95,10 @@ def test_actions_take_clock_times():
     trips = {"from": "A", "to": "C", "trips": 1}
     (action,) = mt.load(corridor(), actions=[{"time": "7:30", "demand": trips}]).actions
     assert action.time == action.demand.start == 27_000
+
+
+@pytest.mark.parametrize(("time", "warned"), [(100, False), (101, True)])
+def test_an_action_after_the_end_is_not_dropped_in_silence(time, warned):
+    scenario = corridor(duration=100, actions=[{"time": time, "road": "a", "speed": 15}])
+    warnings = mt.Simulation(scenario).plan.warnings
+    assert any("actions from 101 s on are not carried out" in text for text in warnings) == warned
