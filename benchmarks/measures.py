@@ -101,12 +101,14 @@ def _rates(ours: float, other: float) -> tuple[float, str]:
 
 
 def limit(_: Path) -> Iterator[Row]:
-    fast = timed("merge", "micro", vehicle_length=0.1).rate
-    loop = max(bare.vehicle_updates_a_second() for _ in range(REPEATS))
-    yield Row("micro against the bare loop", *_rates(fast, loop), at_least=0.7)
-    cells = timed("merge", "macro", cell_length=0.4).rate
-    loop = max(bare.cell_updates_a_second() for _ in range(REPEATS))
-    yield Row("macro against the bare loop", *_rates(cells, loop), at_least=0.69)
+    """The two sides take turns, so that a busy spell slows both alike."""
+    for scale, settings, loop, target in (
+        ("micro", {"vehicle_length": 0.1}, bare.vehicle_updates_a_second, 0.7),
+        ("macro", {"cell_length": 0.4}, bare.cell_updates_a_second, 0.69),
+    ):
+        rounds = [(timed("merge", scale, 1, **settings).rate, loop()) for _ in range(2 * REPEATS)]
+        best = map(max, zip(*rounds, strict=True))
+        yield Row(f"{scale} against the bare loop", *_rates(*best), at_least=target)
 
 
 def agents(_: Path) -> Iterator[Row]:
