@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import is_jitted, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,12 +26,30 @@ def inlined(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
+    return _cached(function, **_OPTIONS)
+
+
+def spliced(function: Function) -> Function:
+    """Mark a kernel that is one large phase of a time loop, and is copied into that as source.
+
+    numba compiles a function's callees once more for each level of calls, so this spares a level.
+    """
+    return _cached(function, inline="always", **_OPTIONS)
+
+
+def compile_for(function: Any, *arguments: Any) -> None:
+    """Compile a kernel for such arguments, without calling it."""
+    if is_jitted(function):  # It is not under NUMBA_DISABLE_JIT.
+        function.compile(tuple(map(numba.typeof, arguments)))
+
+
+def _cached(function: Function, **options: Any) -> Function:
     # numba watches only the kernel's own file, so the name of the cache covers the rest.
     function.__qualname__ += f"_{fingerprint(function.__module__):08x}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
 @cache

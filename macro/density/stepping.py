@@ -9,7 +9,7 @@ from copy import deepcopy
 from functools import partial
 
 from macro.compiled.arrays import Numbers
-from macro.compiled.jit import inlined, kernel
+from macro.compiled.jit import inlined, kernel, spliced
 from macro.compiled.threads import Member, Threads, meet, part_of, together
 from macro.density.godunov import EMPTY, discharge, hand_over, offer, open_link, transport
 from macro.density.loops import note_densities, read_loops
@@ -79,7 +79,7 @@ def _advance(state: State, until: float, inlets: Numbers, short: Numbers, member
         _share_and_move(state, inlets, short, member)
 
 
-@inlined
+@spliced
 def _share_and_move(state: State, inlets: Numbers, short: Numbers, member: Member) -> None:
     if len(state.loops):
         if member.part == 0:
@@ -108,7 +108,7 @@ def _finish_step(state: State, inlets: Numbers, short: Numbers, member: Member) 
     _share_and_move(state, inlets, short, member)
 
 
-@kernel
+@spliced
 def _open_links(state: State, numbers: Numbers) -> None:
     clock = state.clock[0]
     for number in numbers:
@@ -148,7 +148,7 @@ def _share_at_street(state: State, streets: CellStreets | None, inlets: Numbers)
         share_at_street(node, streets.rule, clock.start, clock.length)
 
 
-@kernel
+@spliced
 def _transport_links(state: State, numbers: Numbers) -> None:
     clock = state.clock[0]
     for number in numbers:
@@ -168,7 +168,7 @@ def _hand_over(state: State, numbers: Numbers) -> None:
             hand_over(state, link, time)
 
 
-@kernel
+@spliced
 def _relay(state: State, short: Numbers) -> None:
     """Send on the traffic that entered a short road early enough to reach its end in this step.
 

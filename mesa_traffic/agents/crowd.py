@@ -6,6 +6,7 @@ from typing import Any
 
 import mesa
 
+from macro.compiled.jit import compile_for
 from mesa_traffic.agents.vehicle import BEHAVIOUR, Vehicle, changes_behaviour
 from mesa_traffic.agents.view import View
 from mesa_traffic.micro import stepping
@@ -21,6 +22,9 @@ class Crowd:
         self._model, self._make = model, make
         self._on_road: set[int] = set()
         self._watched = False
+        if self.drive:  # Now, outside any timing.
+            compile_for(stepping.begin_step, view.scheduler.fleet, 0.0)
+            compile_for(stepping.finish_step, view.scheduler.fleet)
 
     @property
     def customised(self) -> bool:

@@ -81,7 +81,7 @@ class Census:
         self._layout, wiring, grid = layout, layout.wiring, self._grid
         places = table(_Place, len(wiring.road))
         places.road, places.offset, places.is_lane = wiring.road, wiring.offset, wiring.are_lanes
-        places.fed = NONE
+        places.fed[:] = NONE
         places.fed[layout.road_count : len(layout.links)] = layout.routes.entry_roads
         places.across[wiring.ways] = wiring.way_lengths
         links, firsts, roads = wiring.side_by_side

@@ -1,7 +1,7 @@
 """The compiled time loop of the vehicles. The agents engine calls the two halves of a step."""
 
 from macro.compiled.intrinsics import prefetch
-from macro.compiled.jit import inlined, kernel
+from macro.compiled.jit import inlined, kernel, spliced
 from macro.compiled.threads import Member, meet, part_of, together
 from macro.roads.clock import UPDATES_PER_CALL, is_before, tick
 from macro.roads.rules import CAPACITY, MAXFLUX, MULTIPATH, OWN, STREET
@@ -113,7 +113,7 @@ def current_step(fleet: Fleet) -> Step:
     return Step(fleet.positions[1 - side], fleet.positions[side], clock.start, clock.length)
 
 
-@kernel
+@spliced
 def begin_step(fleet: Fleet, until: float) -> None:
     """Move the clock, line up the trips that are due, and drop the links that have emptied."""
     _begin(fleet, until)
@@ -164,7 +164,7 @@ def follow_links(fleet: Fleet, part: int, parts: int) -> None:
             follow(fleet, step, link, part if divided else 0, parts if divided else 1)
 
 
-@kernel
+@spliced
 def finish_step(fleet: Fleet) -> None:
     """Let the junction rules deal with every vehicle that has moved past the end of its link."""
     clock, step = fleet.clock[0], current_step(fleet)
@@ -194,7 +194,7 @@ def finish_step(fleet: Fleet) -> None:
         hesitate(fleet, fleet.drivers, step)
 
 
-@kernel
+@spliced
 def _hold(fleet: Fleet) -> None:
     step = current_step(fleet)
     for number in fleet.occupied[: fleet.clock[0].occupied]:
