@@ -116,7 +116,7 @@ def test_the_fit_to_counts():
 def test_the_map_in_a_browser(folders, browser):
     page, requests, faults = browser.new_page(), [], []
     page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda error: faults.append(error.message))
     page.goto((file := folders / "after" / "report.html").as_uri())
     chart = page.locator("#map")
     chart.scroll_into_view_if_needed()
