@@ -185,7 +185,11 @@ class Solver:
         return list(zip(turns.link.tolist(), turns.exit.tolist(), strict=True))
 
     def _prepare(self) -> None:
-        stepping.advance(self.state, 0.0, Threads(1))  # Compile now, outside any timing.
+        """Compile now, outside any timing."""
+        if self._own_rules:
+            stepping.compile_step_with(self.state)
+        else:
+            stepping.advance(self.state, 0.0, Threads(1))
 
     def _run(self, until: float) -> None:
         while is_before(self.state.clock[0], until):

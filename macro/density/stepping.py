@@ -9,7 +9,7 @@ from copy import deepcopy
 from functools import partial
 
 from macro.compiled.arrays import Numbers
-from macro.compiled.jit import inlined, kernel, spliced
+from macro.compiled.jit import compile_for, inlined, kernel, spliced
 from macro.compiled.threads import Member, Threads, meet, part_of, together
 from macro.density.godunov import EMPTY, discharge, hand_over, offer, open_link, transport
 from macro.density.loops import note_densities, read_loops
@@ -57,6 +57,14 @@ def step_with(state: State, until: float, share: Callable[[State], None]) -> Non
             mixture.excess[:] = excess
         raise
     together(partial(_finish_step, state, state.inlets, state.short), 1)
+
+
+def compile_step_with(state: State) -> None:
+    """Compile the kernels that `step_with` calls, without taking a step."""
+    compile_for(_open_links, state, state.inlets)
+    if state.mixture:
+        compile_for(_count_in_cars, state, state.inlets)
+    together(partial(compile_for, _finish_step, state, state.inlets, state.short), 1)
 
 
 def _advance_part(states: list[State], until: float, member: Member) -> None:
