@@ -26,7 +26,7 @@ def inlined(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    return _cached(function, **_OPTIONS)
+    return _cached(function)
 
 
 def spliced(function: Function) -> Function:
@@ -34,7 +34,7 @@ def spliced(function: Function) -> Function:
 
     numba compiles a function's callees once more for each level of calls, so this spares a level.
     """
-    return _cached(function, inline="always", **_OPTIONS)
+    return _cached(function, inline="always")
 
 
 def compile_for(function: Any, *arguments: Any) -> None:
@@ -47,9 +47,9 @@ def _cached(function: Function, **options: Any) -> Function:
     # numba watches only the kernel's own file, so the name of the cache covers the rest.
     function.__qualname__ += f"_{fingerprint(function.__module__):08x}"
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
 @cache
